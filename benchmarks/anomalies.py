@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 from benchmarks import pages
-from sambaten_state._reading import read_snapshot
+from sambaten_state._folder.reading import read_snapshot
 from tests.support.command import run
 from tests.support.data import DATASETS
 

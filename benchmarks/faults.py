@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import pages
-from sambaten._codec import encode
-from sambaten._message import Layout, Message, Part
+from sambaten._wire.codec import encode
+from sambaten._wire.message import Layout, Message, Part
 from sambaten_consumer._pipeline.streams import Streams
 from tests.support.consuming import Consuming, assert_undisturbed, dead_letters, totals
 from tests.support.kafka import VERSION, Broker, Cluster

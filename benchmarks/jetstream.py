@@ -23,12 +23,11 @@ from websockets.frames import Frame, Opcode
 
 from benchmarks.pages import DOCS, measured_by, rewrite, table
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._files.settings import InputSettings
 from sambaten_producer._live.feed import Feed
-from sambaten_producer._live.history import Address
 from sambaten_producer._live.jetstream import Jetstream
-from sambaten_producer._live.settings import LiveSettings
+from sambaten_producer._live.read_back import Address
 from sambaten_producer._live.source import Monitor
+from sambaten_producer._settings import InputSettings, LiveSettings
 from tests.support.websocket import V1, V2, Server, frame, record, stall
 
 MIX = {"like": 70, "repost": 11, "follow": 10, "reply": 9}

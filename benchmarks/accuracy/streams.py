@@ -13,9 +13,9 @@ from benchmarks import pages
 from benchmarks.accuracy import genten, plots, public
 from benchmarks.sections import Run, Section, Target, at_least, at_most
 from sambaten import CPModel, InputError
-from sambaten._algebra.mttkrp import mttkrp
-from sambaten._algebra.solve import solve
-from sambaten._algebra.tensor import SparseTensor
+from sambaten._algebra.layouts import mttkrp
+from sambaten._algebra.solving import solve
+from sambaten._algebra.tensor import DenseTensor, SparseTensor
 
 SHARE_GOALS = {"college": 0.99, "email": 0.99, "school": 0.99, "otc": 0.97}
 DEFAULT, CAPPED = "sambaten", "sambaten, summary of 10%"
@@ -83,10 +83,10 @@ def _tracked(name: str, seed: int) -> tuple[SparseTensor, tuple[np.ndarray, ...]
     keys, indices = zip(*coded, strict=True)
     values = np.log1p(np.array(list(cells.values()), float))
     tensor = SparseTensor(np.array(indices, np.int32), values, tuple(map(len, keys)))
-    *everyone, times = map(np.arange, tensor.shape)
+    times = range(tensor.shape[-1])
     start = len(times) // 10
-    later = (tensor.take([*everyone, times[k : k + 1]]) for k in times[start:])
-    first = tensor.take([*everyone, times[:start]])
+    later = (_slices(tensor, k, k + 1) for k in times[start:])
+    first = _slices(tensor, 0, start)
     return tensor, keys, genten.online(first, later, public.scorer().RANK, seed)
 
 
@@ -127,3 +127,12 @@ def _targets(results: Results) -> list[Target]:
         at_most("Reported error, off by: whole summary", 1e-6, worst(DEFAULT, "paper", "cp-als")),
         at_most("Reported error, off by: summary of 10%", 0.01, worst(CAPPED, "onlinecp")),
     ]
+
+
+def _slices(tensor, first, end):
+    if isinstance(tensor, DenseTensor):
+        return DenseTensor(tensor.values[..., first:end].copy())
+    kept = (first <= tensor.indices[-1]) & (tensor.indices[-1] < end)
+    indices = tensor.indices[:, kept]
+    indices[-1] -= first
+    return SparseTensor(indices, tensor.values[kept], (*tensor.shape[:-1], end - first))

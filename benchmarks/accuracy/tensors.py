@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from benchmarks.scores import factor_match_score
 from sambaten import CPModel, SamBaTen
-from sambaten._algebra.measures import factor_match_score
 from sambaten._types import Floats
 
 RANK = 5

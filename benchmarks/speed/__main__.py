@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks.sections import Benchmark, main
-from benchmarks.speed import costs, end_to_end, flat, iteration, large, recompute
+from benchmarks.speed import costs, decoding, end_to_end, flat, iteration, large, recompute
 
 SECTIONS = {
     "iteration": iteration.measure,
@@ -11,6 +11,7 @@ SECTIONS = {
     "flat": flat.measure,
     "large": large.measure,
     "kafka": end_to_end.measure,
+    "decoding": decoding.measure,
     "costs": costs.measure,
 }
 BENCHMARK = Benchmark("speed", "performance.md", SECTIONS)

@@ -9,9 +9,9 @@ from benchmarks import pages
 from benchmarks.sections import Run, Section
 from benchmarks.speed.pools import ready_pool
 from benchmarks.speed.streams import Social, messages
-from sambaten._message import Layout
+from sambaten._model import Model
 from sambaten._settings import ModelSettings
-from sambaten._stream.model import StreamModel
+from sambaten._wire.message import Layout
 
 # Name, nonzeros, entities in all modes but time, and nonzeros per batch.
 PLANS = [
@@ -32,7 +32,7 @@ _ENTITY_BYTES, _HELD_BYTES, _BATCH_BYTES = 4 * 128 + 3 * 80 + 200, 24 + 2 * 16, 
 
 def measure(run: Run) -> Section:
     social = Social(5000, 40, 2000) if run.quick else Social(900_000, 120, 120_000)
-    model, phases, cells = StreamModel(ModelSettings(), Layout(3, 1)), Counter(), 0
+    model, phases, cells = Model(ModelSettings(), Layout(3, 1)), Counter(), 0
     with ready_pool() as pool:
         for number, message in enumerate(messages(social, 10)):
             before = model.totals.nonzeros

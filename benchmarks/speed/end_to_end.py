@@ -13,8 +13,7 @@ from pyarrow import csv
 from benchmarks import pages
 from benchmarks.sections import Run, Section, at_most
 from benchmarks.speed.streams import Social
-from tests.support.command import SAMBATEN
-from tests.support.command import run as sambaten
+from tests.support.command import SAMBATEN, run as sambaten
 from tests.support.kafka import Broker
 
 INPUT = ["--columns", "source,target,time", "--window", "1d"]

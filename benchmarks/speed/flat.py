@@ -13,9 +13,9 @@ import psutil
 from benchmarks import pages
 from benchmarks.sections import Run, Section, at_most
 from benchmarks.speed.streams import Social, messages
-from sambaten._message import Layout, Message, Part
+from sambaten._model import Model
 from sambaten._settings import ModelSettings
-from sambaten._stream.model import StreamModel
+from sambaten._wire.message import Layout, Message, Part
 from sambaten_consumer._pipeline.streams import Streams
 
 ENTITIES, EVENTS = 20_000, 2000  # events per slice
@@ -68,7 +68,7 @@ def _history(shrink: int) -> list[tuple[float, float, float]]:
 def _steady(events: int, idle: int, batches: int) -> float:
     """Milliseconds per batch over the second half of a stream, whose summary is full by then.
     The idle entities each have one event before it begins."""
-    model = StreamModel(ModelSettings(), Layout(3, 1))
+    model = Model(ModelSettings(), Layout(3, 1))
     if idle:
         labels = [f"idle{number}" for number in range(idle)]
         part = Part(0, idle, np.tile(np.arange(idle, dtype=np.int32), (2, 1)), np.ones(idle))
@@ -77,7 +77,7 @@ def _steady(events: int, idle: int, batches: int) -> float:
     return 1e3 * float(np.mean(seconds[batches // 2 :]))
 
 
-def _fold(model: StreamModel, stream: Iterable[Message]) -> list[float]:
+def _fold(model: Model, stream: Iterable[Message]) -> list[float]:
     seconds = []
     for message in stream:
         began = time.perf_counter()

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from sambaten._algebra.tensor import SparseTensor
-from sambaten._message import Layout, Message, Part
-from sambaten._stream.cells import coalesce
+from sambaten._data.cells import coalesce
+from sambaten._wire.message import Layout, Message, Part
 
 
 class Zipf:

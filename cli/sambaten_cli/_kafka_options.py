@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten._fields import Settings, setting, text
 from sambaten_consumer._settings import topic_name
 from sambaten_producer._properties import permitted, redact

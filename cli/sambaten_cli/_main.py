@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 
 _COMMANDS = ("demo", "fit", "produce", "consume", "inspect", "export", "report")
 

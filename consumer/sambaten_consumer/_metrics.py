@@ -20,8 +20,8 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 
-from sambaten._codec import REASONS
-from sambaten._stream.results import Snapshot, Totals, Update
+from sambaten._snapshot import Snapshot, Totals, Update
+from sambaten._wire import REASONS
 
 MAX_COMPONENTS = 20
 DEAD_LETTER_REASONS = (*REASONS, "wrong_layout", "too_late", "wrong_partition", "too_many_streams")

@@ -14,23 +14,31 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sambaten._errors import InputError
-from sambaten._stream.results import Snapshot
-from sambaten_consumer._executors.opening import open_executor
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._http import Site, serving
-from sambaten_consumer._kafka.clients import Clients
-from sambaten_consumer._kafka.member import Member
-from sambaten_consumer._kafka.outbox import Outbox
-from sambaten_consumer._kafka.watch import Watch
+from sambaten import InputError
+from sambaten._snapshot import Snapshot
+from sambaten_consumer._executors import open_executor
+from sambaten_consumer._http import Access, Site, listen, serving
+from sambaten_consumer._kafka import (
+    Clients,
+    Controls,
+    Homes,
+    Link,
+    Loop,
+    Member,
+    Outbox,
+    Outlets,
+    Ownership,
+    Watch,
+)
 from sambaten_consumer._metrics import Metrics
-from sambaten_consumer._pipeline.settings import CheckpointSettings, WaitSettings
-from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._reading.homes import Homes
-from sambaten_consumer._reading.loop import Controls, Loop, Timers
-from sambaten_consumer._reading.ownership import Link, Ownership
-from sambaten_consumer._reading.stream import Outlets
-from sambaten_consumer._settings import ConsumerSettings, HttpSettings
+from sambaten_consumer._pipeline import Streams
+from sambaten_consumer._settings import (
+    CheckpointSettings,
+    ConsumerSettings,
+    ExecutorSettings,
+    HttpSettings,
+    WaitSettings,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -57,9 +65,10 @@ def consume(job: Job, controls: Controls) -> None:
     _check_writable(job.state)
     metrics = Metrics()
     snapshots: dict[str, Snapshot] = {}
-    site = Site(metrics.registry, snapshots)
+    listener = listen(job.http.http)
+    site = Site(metrics.registry, access=Access(job.http, listener), snapshots=snapshots)
     with ExitStack() as stack:
-        url = stack.enter_context(serving(job.http, site))
+        url = stack.enter_context(serving(listener, site))
         executor = stack.enter_context(open_executor(job.executor))
         metrics.worker_restarts.count = lambda: getattr(executor, "lost_tasks", 0)
         streams = Streams(job.state, job.model, executor, job.checkpoints, job.wait)
@@ -81,8 +90,8 @@ def consume(job: Job, controls: Controls) -> None:
         stack.enter_context(closing(owned))
         site.ready = lambda: owned.ready
         _log.info("consuming %s as group %s; serving on %s", job.topic, job.consumer.group, url)
-        timers = Timers(job.consumer.until_idle, job.wait.batch_wait if job.wait else None)
-        Loop(link, owned, outlets, timers, controls).run()
+        wait = job.wait.batch_wait if job.wait else None
+        Loop(owned, job.consumer.until_idle, wait, controls).run()
     if outbox.refused:
         counts = ", ".join(f"{count} {reason}" for reason, count in outbox.refused.most_common())
         _log.warning("%d messages went to %s: %s", outbox.refused.total(), dead_letters, counts)

@@ -1,10 +1,10 @@
-"""What `sambaten consume` takes besides Kafka's and the model's settings. Imports nothing heavy."""
+"""The consumer's settings, besides Kafka's and the model's. Imports nothing heavy."""
 
 import re
 from dataclasses import dataclass
 from typing import Any
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten._fields import Settings, address, duration, integer, setting, switch, text
 
 DEFAULT_ADDRESS = ("127.0.0.1", 9464)
@@ -73,4 +73,63 @@ class HttpSettings(Settings):
     )
     public_api: bool = setting(
         False, switch, "Serve the API and the live page, names included, to anyone without a token."
+    )
+
+
+@dataclass(frozen=True)
+class BatchSettings(Settings):
+    """These shape the model, so a checkpoint records them."""
+
+    batch_slices: int = setting(10, integer(1, 2**29), "Slices folded in per update.", metavar="N")
+    batch_nonzeros: int = setting(
+        5_000_000,
+        integer(1),
+        "A batch ends sooner, with the slice at which it reaches this many cells.",
+        metavar="N",
+    )
+
+
+@dataclass(frozen=True)
+class WaitSettings(Settings):
+    batch_wait: float = setting(
+        15.0,
+        duration,
+        "With nothing left to read, fold in slices that have waited this long.",
+        metavar="DURATION",
+        shown="15s",
+    )
+
+
+@dataclass(frozen=True)
+class CheckpointSettings(Settings):
+    checkpoint_interval: float = setting(
+        10.0,
+        duration,
+        "Time between checkpoints; longer where they would take over a tenth of the time.",
+        metavar="DURATION",
+        shown="10s",
+    )
+
+
+def _executor(value: Any) -> str:
+    match = re.fullmatch(r"(?:tcp|tls)://[^/\s]+:([0-9]{1,5})", value)
+    if value != "local" and not (match and 0 < int(match[1]) < 2**16):
+        raise ValueError("give local, or a Dask scheduler as tcp://HOST:PORT")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class ExecutorSettings(Settings):
+    workers: int | None = setting(
+        None,
+        integer(0, 1024),
+        "Most processes for the repetitions; 0 runs them in this one. The model is the same.",
+        metavar="N",
+        shown="one per usable CPU",
+    )
+    executor: str = setting(
+        "local",
+        _executor,
+        "Run the repetitions on this machine, or on a Dask cluster.",
+        metavar="local|tcp://HOST:PORT",
     )

@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sambaten._algebra.tensor import CPModel
+    from sambaten._algebra import CPModel
     from sambaten._errors import InputError, SambatenError
     from sambaten._estimator import SamBaTen
 
 __all__ = ["CPModel", "InputError", "SamBaTen", "SambatenError"]
 
 _HOMES = {
-    "CPModel": "_algebra.tensor",
+    "CPModel": "_algebra",
     "InputError": "_errors",
     "SamBaTen": "_estimator",
     "SambatenError": "_errors",

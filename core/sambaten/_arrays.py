@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sambaten._algebra.tensor import DenseTensor, SparseTensor, Tensor, densest_form
-from sambaten._algebra.threads import map_tasks
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor, densest_form
+from sambaten._data import coalesce
 from sambaten._errors import InputError
 from sambaten._settings import MAX_ROWS
-from sambaten._stream.cells import coalesce
+from sambaten._threads import map_tasks
 from sambaten._types import Floats
 
 
-def split_slices(batch: Any, order: int | None) -> tuple[list[Tensor], tuple[int, ...]]:
-    """Copies of a batch's slices, and their sizes. `order` is that of the batches before."""
+def split_slices(batch: Any, order: int | None) -> list[Tensor]:
+    """Copies of a batch's slices. `order` is that of the batches before."""
     if isinstance(batch, list | tuple) and all(hasattr(item, "ndim") for item in batch):
         slices = [_slice(item) for item in batch]
     else:
@@ -28,7 +28,7 @@ def split_slices(batch: Any, order: int | None) -> tuple[list[Tensor], tuple[int
                 f"a slice has {len(cells.shape)} modes where {order - 1} are expected: "
                 f"give an array of {order} modes, time last"
             )
-    return slices, tuple(map(max, zip(*(cells.shape for cells in slices), strict=True)))
+    return slices
 
 
 def _slice(array: Any) -> Tensor:

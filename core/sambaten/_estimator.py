@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, Self
 
-from sambaten._algebra.tensor import CPModel
+from sambaten._algebra import CPModel
 from sambaten._arrays import split_slices
 from sambaten._errors import InputError
+from sambaten._model import Model
 from sambaten._settings import MAX_ROWS, ModelSettings
-from sambaten._stream.engine import Engine
-from sambaten._stream.phases import PhaseTimer
-from sambaten._stream.publishing import Publication
-from sambaten._stream.store import Arrival
+from sambaten._snapshot import Snapshot
 from sambaten._types import Floats, Ints
+from sambaten._wire import Layout
 
 
 class SamBaTen:
@@ -55,8 +54,8 @@ class SamBaTen:
             max_slices=MAX_ROWS,
         )
         self._executor = executor
-        self._engine: Engine | None = None
-        self._publication: Publication | None = None
+        self._model: Model | None = None
+        self._snapshot: Snapshot | None = None
 
     def partial_fit(self, batch: Any) -> Self:
         """Append slices and update the model.
@@ -65,43 +64,40 @@ class SamBaTen:
         that axis, or a list of such slices. The other modes may be larger than before.
         Raises ValueError, and changes nothing, for a batch that does not fit or is not finite.
         """
-        engine = self._engine
-        slices, sizes = split_slices(batch, len(engine.store.shape) if engine else None)
-        if not slices:
-            return self
-        engine = engine or Engine(self._settings, len(sizes) + 1)
-        arrivals = {t: Arrival(cells, 0) for t, cells in enumerate(slices, engine.totals.slices)}
-        sizes = tuple(map(max, sizes, engine.store.sizes))
-        engine.update(arrivals, sizes, self._executor, PhaseTimer())
-        self._engine, self._publication = engine, None
+        slices = split_slices(batch, self._model.layout.order if self._model else None)
+        if slices:
+            layout = Layout(len(slices[0].shape) + 1, 1, "tensor")
+            model = self._model or Model(self._settings, layout)
+            model.append(slices, self._executor)
+            self._model, self._snapshot = model, None
         return self
 
     @property
     def model_(self) -> CPModel:
         """`(weights, factors)`: heaviest first, unit columns, time last. Computed when read."""
-        return self._published().model
+        return CPModel(self.weights_, self.factors_)
 
     @property
     def weights_(self) -> Floats:
-        return self.model_.weights
+        return self._published().weights
 
     @property
     def factors_(self) -> list[Floats]:
-        return self.model_.factors
+        return list(self._published().factors)
 
     @property
     def component_ids_(self) -> Ints:
         """One per column. A component keeps its id when its place in the order changes."""
-        return self._published().ids
+        return self._published().component_ids
 
     @property
     def relative_error_(self) -> float:
         """Over all slices so far: exact while the summary holds them all, then an estimate."""
         return self._published().relative_error
 
-    def _published(self) -> Publication:
-        if self._engine is None:
+    def _published(self) -> Snapshot:
+        if self._model is None:
             raise InputError("there is no model yet: call partial_fit with at least one slice")
-        if self._publication is None:
-            self._publication = self._engine.publish()
-        return self._publication
+        if self._snapshot is None:
+            self._snapshot = self._model.snapshot()
+        return self._snapshot

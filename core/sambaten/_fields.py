@@ -70,6 +70,12 @@ def duration(value: Any) -> float:
     return float(value)
 
 
+def duration_text(seconds: int) -> str:
+    """As `duration` takes it."""
+    unit = next(unit for unit in "dhms" if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"
+
+
 def address(value: Any) -> tuple[str, int]:
     """`HOST:PORT` to listen on. Without a host it is loopback."""
     if isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""The settings that define a model. A checkpoint records them."""
+"""The settings of a model. A checkpoint records them."""
 
 import math
 from dataclasses import dataclass
@@ -27,12 +27,27 @@ def _sampling_factor(value: Any) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class ModelSettings(Settings):
-    rank: int | Literal["auto"] = setting(
-        10, _rank, "Number of components, or auto to estimate it.", metavar="N|auto"
-    )
+class Identity(Settings):
+    """What a model is a model of. With other values its stored numbers would mean nothing."""
+
     method: str = setting(
         "sambaten", choice(*METHODS), "How a batch is folded in.", metavar="|".join(METHODS)
+    )
+    transform: str | None = setting(
+        None,
+        choice("log1p", "binary", "none"),
+        "Applied to a cell after its events are summed. log1p keeps the sign.",
+        metavar="log1p|binary|none",
+        shown="log1p for events, none for tensors",
+    )
+
+
+@dataclass(frozen=True)
+class Policy(Settings):
+    """How much a model keeps, and how hard it works."""
+
+    rank: int | Literal["auto"] = setting(
+        10, _rank, "Number of components, or auto to estimate it.", metavar="N|auto"
     )
     sampling_factor: tuple[float, ...] | None = setting(
         None,
@@ -43,13 +58,6 @@ class ModelSettings(Settings):
     )
     repetitions: int = setting(4, integer(1, 1024), "Samples decomposed per batch.", metavar="N")
     seed: int = setting(0, integer(0), "Seed of all random choices.", metavar="N")
-    transform: str | None = setting(
-        None,
-        choice("log1p", "binary", "none"),
-        "Applied to a cell after its events are summed. log1p keeps the sign.",
-        metavar="log1p|binary|none",
-        shown="log1p for events, none for tensors",
-    )
     summary_nonzeros: int | None = setting(
         None,
         integer(1),
@@ -92,3 +100,8 @@ class ModelSettings(Settings):
             f"--sampling-factor has {len(factors)} numbers but the tensor has {order} modes: "
             "give one number, or one per mode"
         )
+
+
+@dataclass(frozen=True)
+class ModelSettings(Policy, Identity):
+    """Both kinds together."""

@@ -8,6 +8,5 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 
-# Keys are identifiers. A value is a numeric or boolean array, an int (64 bits), a float, a bool,
-# a str, a list of str, or another State. It maps one to one onto HDF5 groups and datasets.
+# What each key holds is laid down by the checkpoint's schema, in `sambaten_state`.
 State: TypeAlias = dict[str, Any]

@@ -12,8 +12,7 @@ from string import ascii_uppercase
 
 from grafana_foundation_sdk.builders import common, dashboard, prometheus, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models import common as styles
-from grafana_foundation_sdk.models import dashboard as models
+from grafana_foundation_sdk.models import common as styles, dashboard as models
 from panels import MODEL, OPERATIONS, Panel
 
 _HERE = Path(__file__).parent

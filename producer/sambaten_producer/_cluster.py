@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten_producer._properties import permitted, redact
 
 log = logging.getLogger("sambaten.kafka")

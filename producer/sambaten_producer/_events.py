@@ -7,18 +7,13 @@ from numbers import Integral
 from types import TracebackType
 from typing import Any, Self
 
-from sambaten._codec import MAX_NAME_LENGTH, MAX_ORDER, check_stream_name
-from sambaten._errors import InputError, SambatenError
-from sambaten._message import Layout
+from sambaten import InputError, SambatenError
+from sambaten._wire import MAX_NAME_LENGTH, MAX_ORDER, Layout, check_stream_name
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._files.times import parse_time
-from sambaten_producer._live.feed import SEND_SECONDS, passing_id
-from sambaten_producer._live.history import Address
-from sambaten_producer._live.outbox import Outbox
-from sambaten_producer._live.settings import DEFAULT_WINDOW, LiveSettings
-from sambaten_producer._live.slicer import Event, Slicer, check
+from sambaten_producer._files import parse_time
+from sambaten_producer._live import SEND_SECONDS, Address, Backlog, Event, Slicer, check, passing_id
 from sambaten_producer._metrics import Metrics
+from sambaten_producer._settings import DEFAULT_WINDOW, InputSettings, LiveSettings
 
 _MAX_CURSOR_BYTES = 65_536
 
@@ -65,7 +60,7 @@ class EventProducer:
         producer = LiveSettings(producer_id=producer_id).producer_id or passing_id()
         address = Address(topic, check_stream_name(stream), producer)
         self._cluster = Cluster({**(config or {}), "bootstrap.servers": brokers})
-        self._outbox = Outbox(self._cluster, address, self._layout, Metrics(stream))
+        self._backlog = Backlog(self._cluster, address, self._layout, Metrics(stream))
         self._slicer = Slicer(self._layout)
         self._cursor = b""  # of the last event added; empty for none
         self._lock = threading.Lock()
@@ -73,9 +68,9 @@ class EventProducer:
         self._failure: SambatenError | None = None
         if producer_id is not None:
             try:
-                self._outbox.take_over(self._restore, self._closed)
+                self._backlog.take_over(self._restore, self._closed)
             except BaseException:
-                self._outbox.close()
+                self._backlog.close()
                 raise
         self._timer = threading.Thread(target=self._send_regularly, daemon=True)
         self._timer.start()
@@ -86,7 +81,7 @@ class EventProducer:
 
         Going on with the event after it counts every event once, however the earlier run ended.
         """
-        return (self._outbox.bookmark or b"").decode() or None
+        return (self._backlog.bookmark or b"").decode() or None
 
     def add(
         self,
@@ -107,20 +102,20 @@ class EventProducer:
             raise InputError(f"a cursor must have from 1 to {_MAX_CURSOR_BYTES} bytes")
         with self._lock:
             self._check_open()
-            if self._outbox.full:
-                self._outbox.drain(self._cluster.patience)
+            if self._backlog.full:
+                self._backlog.drain(self._cluster.patience)
             self._slicer.add(*event)
             self._cursor = place or self._cursor
             if self._slicer.full:
                 self._hand_over()
-                self._outbox.pump()
+                self._backlog.pump()
 
     def flush(self) -> None:
         """Wait until Kafka has every event added so far."""
         with self._lock:
             self._check_open()
             self._hand_over()
-            self._outbox.drain(self._cluster.patience)
+            self._backlog.drain(self._cluster.patience)
 
     def close(self) -> None:
         """Flush and disconnect. Closing twice does nothing."""
@@ -132,7 +127,7 @@ class EventProducer:
             self._closed.set()
             self._timer.join()
             with self._lock:
-                self._outbox.close()
+                self._backlog.close()
 
     def __enter__(self) -> Self:
         return self
@@ -151,7 +146,7 @@ class EventProducer:
         return check(Event([str(label) for label in labels], parse_time(time), float(weight)))
 
     def _restore(self, bookmarks: Iterator[bytes]) -> None:
-        self._outbox.bookmark = self._cursor = next(bookmarks, b"")
+        self._backlog.bookmark = self._cursor = next(bookmarks, b"")
 
     def _check_open(self) -> None:
         if self._failure is not None:
@@ -161,16 +156,16 @@ class EventProducer:
 
     def _hand_over(self) -> None:
         if not self._slicer.empty:
-            self._outbox.put(self._slicer.take(), self._cursor)
+            self._backlog.put(self._slicer.take(), self._cursor)
 
     def _send_regularly(self) -> None:
         while not self._closed.wait(SEND_SECONDS / 2):
             with self._lock:
                 try:
-                    self._outbox.pump()
-                    if self._outbox.empty:
+                    self._backlog.pump()
+                    if self._backlog.empty:
                         self._hand_over()
-                        self._outbox.pump()
+                        self._backlog.pump()
                 except SambatenError as error:
                     self._failure = error
                     return

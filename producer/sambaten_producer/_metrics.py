@@ -34,27 +34,20 @@ class Metrics:
             full_name = f"sambaten_producer_{name}"
             return Gauge(full_name, meaning, ["stream"], registry=self.registry).labels(stream)
 
-        self.records = counter(
-            "records_total", "Frames, lines or records read from the source."
-        ).labels(stream)
+        def plain(name: str, meaning: str) -> Counter:
+            return counter(f"{name}_total", meaning).labels(stream)
+
+        self.records = plain("records", "Frames, lines or records read from the source.")
         skipped = counter("skipped_records_total", "Records that gave no event.", "reason")
         self.skipped = {reason: skipped.labels(stream, reason) for reason in get_args(SkipReason)}
-        self.events = counter("events_total", "Events that Kafka has acknowledged.").labels(stream)
-        self.messages = counter("messages_total", "Messages that Kafka has acknowledged.").labels(
-            stream
+        self.events = plain("events", "Events that Kafka has acknowledged.")
+        self.messages = plain("messages", "Messages that Kafka has acknowledged.")
+        self.sent_bytes = plain("sent_bytes", "Size of those messages before compression.")
+        self.reconnects = plain("reconnects", "Connections to the source that failed or ended.")
+        self.disconnected_seconds = plain(
+            "disconnected_seconds", "Time spent without a connection to the source."
         )
-        self.sent_bytes = counter(
-            "sent_bytes_total", "Size of those messages before compression."
-        ).labels(stream)
-        self.reconnects = counter(
-            "reconnects_total", "Connections to the source that failed or ended."
-        ).labels(stream)
-        self.disconnected_seconds = counter(
-            "disconnected_seconds_total", "Time spent without a connection to the source."
-        ).labels(stream)
-        self.gaps = counter(
-            "gaps_total", "Times the source could not supply a stretch of events."
-        ).labels(stream)
+        self.gaps = plain("gaps", "Times the source could not supply a stretch of events.")
         self.connected = gauge("connected", "1 while connected to the source.")
         self.backlog_bytes = gauge("backlog_bytes", "Size of the messages waiting for Kafka.")
         self.backlog_age = gauge(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sambaten._errors import InputError
+from sambaten import InputError
 
 _ONCE = "events could be lost or counted twice"
 _OFFSETS = "offsets are stored with the data they belong to"

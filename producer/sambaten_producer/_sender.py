@@ -4,12 +4,10 @@ import time
 from types import TracebackType
 from typing import Self
 
-from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka import Message as Record
+from confluent_kafka import KafkaError, KafkaException, Message as Record
 
-from sambaten._codec import encode
-from sambaten._errors import SambatenError
-from sambaten._message import Message
+from sambaten import SambatenError
+from sambaten._wire import Message, encode
 from sambaten_producer._cluster import Cluster
 
 _POLL_SECONDS = 0.1

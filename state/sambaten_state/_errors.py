@@ -1,6 +1,6 @@
 """The ways in which a state folder fails, each with its own remedy."""
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 
 
 class DamagedError(SambatenError):

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sambaten._errors import InputError, SambatenError
-from sambaten._stream.results import Snapshot
+from sambaten import InputError, SambatenError
+from sambaten._snapshot import Snapshot
 from sambaten._types import Floats
 
 _MAX_LABEL_ARRAY_BYTES = 2**32
@@ -30,7 +30,7 @@ def export(snapshot: Snapshot, path: Path) -> None:
     write_whole(path, lambda file: write(snapshot, file))
 
 
-def write_whole(path: Path, write: Callable[[BinaryIO], None]) -> None:
+def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
     """Make the file that `--out` names. It appears whole or not at all."""
     if path.is_dir():
         raise InputError(f"{path} is a folder: give --out a file name")
@@ -48,7 +48,7 @@ def write_whole(path: Path, write: Callable[[BinaryIO], None]) -> None:
         raise SambatenError(f"cannot write {path} ({error.strerror}): change --out") from error
 
 
-def _replace(path: Path, write: Callable[[BinaryIO], None]) -> None:
+def _replace(path: Path, write: Callable[[BinaryIO], object]) -> None:
     draft = path.with_name(f".sambaten-{uuid.uuid4().hex}")
     try:
         with draft.open("xb") as file:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import pages, sections
-from benchmarks.accuracy import __main__ as accuracy
-from benchmarks.accuracy import tensors
+from benchmarks.accuracy import __main__ as accuracy, tensors
 from benchmarks.speed import __main__ as speed
 from tests.support.data import needs_data
 from tests.support.methods import full

@@ -16,7 +16,7 @@ from sambaten_cli._demo import comparison
 from sambaten_cli._demo.broker import Pacer
 from sambaten_cli._demo.network import Group, Planted
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._pipeline.values import Cursor
+from sambaten_state._schema.values import Cursor
 from tests.support.command import SAMBATEN, error_line, run
 from tests.support.consuming import assert_same_model, get
 from tests.support.files import read

@@ -12,7 +12,9 @@ def test_the_settings_page_is_up_to_date():
     assert pages.read(reference.PAGE, "flags") == reference.tables(), reference.__doc__
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, pages.DOCS.parent / "CONTRIBUTING.md"], ids=lambda page: page.name
+)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

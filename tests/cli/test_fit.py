@@ -8,10 +8,10 @@ import termios
 import numpy as np
 import pytest
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 from sambaten_cli._main import sambaten
-from sambaten_state._folder import StreamFolder
-from sambaten_state._reading import read_snapshot
+from sambaten_state._folder.generations import StreamFolder
+from sambaten_state._folder.reading import read_snapshot
 from tests.support.command import SAMBATEN, error_line, run
 from tests.support.data import DATA, DATASETS, needs_data
 from tests.support.slices import assert_same_state, folder_content
@@ -183,5 +183,5 @@ def test_a_wrong_call_is_one_line_and_changes_no_state(tmp_path):
 
 def test_help_loads_nothing_heavy():
     imports = run("fit", "--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    assert "sambaten_consumer._pipeline.settings" in imports
+    assert "sambaten_consumer._settings" in imports
     assert not any(name in imports for name in ("numpy", "h5py", "tqdm", "distributed"))

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from sambaten_cli import _inspection
+from sambaten_consumer._answers.terminal import findings, terminal_lines
 from tests.support.command import error_line, run
 from tests.support.snapshots import DAY, HOSTILE, two_groups
 
@@ -57,8 +57,8 @@ def test_the_text_tells_who_and_when_with_no_control_character(state):
 
 
 def test_an_estimated_error_is_called_so():
-    found = _inspection.findings("s", two_groups(error_is_exact=False))
-    assert "0.2500 (estimated" in "\n".join(_inspection.lines(found))
+    found = findings("s", two_groups(error_is_exact=False))
+    assert "0.2500 (estimated" in "\n".join(terminal_lines(found))
 
 
 def test_the_report_is_one_file(state, tmp_path):

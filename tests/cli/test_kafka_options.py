@@ -2,7 +2,7 @@ import logging
 
 import pytest
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten_cli._kafka_options import KafkaSettings, kafka_from
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sambaten._message import Layout
-from sambaten._stream.results import Surprise, Update
-from sambaten_consumer._answers.results import update_summary
+from sambaten._snapshot import Surprise, Update
+from sambaten._wire.message import Layout
+from sambaten_consumer._answers.results_topic import update_summary
 from sambaten_consumer._answers.routes import MAX_REPLY_BYTES, respond
 from sambaten_consumer._answers.text import TimeFormat
 from tests.support.snapshots import DAY, HOSTILE, NEW_YEAR, huge, snapshot_of, two_groups

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sambaten._message import Layout
+from sambaten._wire.message import Layout
 from sambaten_consumer._answers import page
 from sambaten_consumer._answers.charts import WIDTH, Axis
 from tests.support.browser import chromium

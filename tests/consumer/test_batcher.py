@@ -1,12 +1,10 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from sambaten_consumer._pipeline import batcher as limits
-from sambaten_consumer._pipeline import positions
+from sambaten_consumer._pipeline import batcher as limits, positions
 from sambaten_consumer._pipeline.batcher import Batcher
 from sambaten_consumer._pipeline.cadence import Budget, Cadence
-from sambaten_consumer._pipeline.settings import BatchSettings
+from sambaten_consumer._settings import BatchSettings
 from tests.support.slices import LAYOUT, Clock, labelled_cells, slice_message
 
 FUTURE = 10**10

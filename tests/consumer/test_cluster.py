@@ -9,13 +9,13 @@ from contextlib import ExitStack
 
 import pytest
 
-from sambaten_consumer._executors import cluster as cluster_module
+from sambaten_consumer._executors import dask_workers
 from sambaten_consumer._executors.opening import open_executor
-from sambaten_consumer._executors.settings import ExecutorSettings
 from sambaten_consumer._executors.supervisor import Supervisor
 from sambaten_consumer._pipeline.feeding import feed
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_state._folder import StreamFolder
+from sambaten_consumer._settings import ExecutorSettings
+from sambaten_state._folder.generations import StreamFolder
 from tests.support.command import error_line
 from tests.support.slices import assert_same_state, slice_message
 from tests.support.tasks import misbehave, running_workers, wait_until, whereabouts
@@ -71,11 +71,11 @@ def test_the_model_equals_the_local_pools_whatever_is_killed(dask, tmp_path, mon
 
     with open_executor(ExecutorSettings(workers=2)) as executor:
         local = fit("local", executor)
-    monkeypatch.setattr(cluster_module, "REST_SECONDS", 1.0)
+    monkeypatch.setattr(dask_workers, "REST_SECONDS", 1.0)
     scheduler = dask.scheduler()
     with open_executor(ExecutorSettings(executor=dask.address)) as executor:
         assert executor.submit(whereabouts).result()[0] == os.getpid(), "no worker has joined"
-    with Supervisor(cluster_module.Cluster(dask.address), patience=200) as executor:
+    with Supervisor(dask_workers.Cluster(dask.address), patience=200) as executor:
         first, second = dask.worker(), dask.worker()
         assert running_workers(executor, 2) == sorted([first.pid, second.pid])
         lost = executor.lost_tasks
@@ -89,7 +89,7 @@ def test_the_model_equals_the_local_pools_whatever_is_killed(dask, tmp_path, mon
         dask.scheduler()
         third = dask.worker()
         assert running_workers(executor) == [third.pid]
-    with Supervisor(cluster_module.Cluster(dask.address), patience=2) as executor:
+    with Supervisor(dask_workers.Cluster(dask.address), patience=2) as executor:
         assert executor.submit(misbehave, os.getpid(), "hang", 42).result() == 42
         assert executor.lost_tasks == 1
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from sambaten._codec import encode
-from sambaten_state._reading import read_snapshot
+from sambaten._wire.codec import encode
+from sambaten_state._folder.reading import read_snapshot
 from tests.support.command import SAMBATEN, run
 from tests.support.consuming import (
     Consuming,

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 from tests.support.consuming import (
     Consuming,
     Running,

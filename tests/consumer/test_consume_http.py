@@ -12,12 +12,14 @@ from urllib.parse import urlsplit
 import pytest
 from confluent_kafka import Producer
 
-from sambaten._errors import InputError
-from sambaten_consumer import _http
-from sambaten_consumer._http import Site, serving
+from sambaten import InputError
+from sambaten_consumer._http import access, server
+from sambaten_consumer._http.access import Access
+from sambaten_consumer._http.app import Site
+from sambaten_consumer._http.server import listen, serving
 from sambaten_consumer._metrics import DEAD_LETTER_REASONS, Metrics
 from sambaten_consumer._settings import HttpSettings
-from sambaten_state._reading import read_snapshot
+from sambaten_state._folder.reading import read_snapshot
 from tests.support.consuming import (
     MODEL,
     Running,
@@ -38,8 +40,9 @@ OPEN = ("/metrics", "/healthz", "/readyz")
 
 @contextlib.contextmanager
 def served(**settings):
-    site = Site(Metrics().registry, {}, ready=lambda: True)
-    with serving(HttpSettings(http="127.0.0.1:0", **settings), site) as url:
+    listener = listen(("127.0.0.1", 0))
+    guard = Access(HttpSettings(**settings), listener)
+    with serving(listener, Site(Metrics().registry, ready=lambda: True, access=guard)) as url:
         yield url
 
 
@@ -67,8 +70,8 @@ def test_loopback_needs_no_token_but_refuses_a_foreign_host_name():
 def test_off_loopback_names_need_the_operators_word(settings, status, monkeypatch):
     with socket.socket() as everywhere:  # bound, but never listening
         everywhere.bind(("0.0.0.0", 0))
-        verdict = _http._bound_to_loopback(everywhere)
-    monkeypatch.setattr(_http, "_bound_to_loopback", lambda _: verdict)
+        verdict = access._bound_to_loopback(everywhere)
+    monkeypatch.setattr(access, "_bound_to_loopback", lambda _: verdict)
     with served(**settings) as url:
         assert statuses(url, PRIVATE) == {status}
         assert statuses(url, OPEN) == {200}
@@ -76,7 +79,7 @@ def test_off_loopback_names_need_the_operators_word(settings, status, monkeypatc
 
 @pytest.mark.parametrize("on_loopback", [True, False])
 def test_a_token_guards_names_and_nothing_else(on_loopback, monkeypatch):
-    monkeypatch.setattr(_http, "_bound_to_loopback", lambda _: on_loopback)
+    monkeypatch.setattr(access, "_bound_to_loopback", lambda _: on_loopback)
     basic = base64.b64encode(b"anyone:s3cret").decode()
     with served(api_token="s3cret\n") as url:
         assert statuses(url, OPEN) == {200}
@@ -88,26 +91,43 @@ def test_a_token_guards_names_and_nothing_else(on_loopback, monkeypatch):
 
 
 def test_only_the_default_port_gives_way(monkeypatch):
-    site = Site(Metrics().registry, {})
-    monkeypatch.setattr(_http, "DEFAULT_ADDRESS", ("127.0.0.1", free_port()))
-    with serving(HttpSettings(), site) as first, serving(HttpSettings(), site) as second:
-        assert address_of(first) == _http.DEFAULT_ADDRESS != address_of(second)
-        taken = HttpSettings(http=first.removeprefix("http://"))
-        with pytest.raises(InputError, match="change --http"), serving(taken, site):
-            pass
+    site = Site(Metrics().registry)
+    monkeypatch.setattr(server, "DEFAULT_ADDRESS", ("127.0.0.1", free_port()))
+    with serving(listen(None), site) as first, serving(listen(None), site) as second:
+        assert address_of(first) == server.DEFAULT_ADDRESS != address_of(second)
+        with pytest.raises(InputError, match="change --http"):
+            listen(address_of(first))
 
 
 def test_a_client_that_never_finishes_is_hung_up_on(monkeypatch):
-    monkeypatch.setattr(_http, "_CONNECTION_SECONDS", 0.2)
+    monkeypatch.setattr(server, "_CONNECTION_SECONDS", 0.2)
     with served() as url, socket.create_connection(address_of(url), timeout=60) as client:
         client.sendall(b"GET /metrics HTTP/1.1\r\nHost: loc")
         assert client.recv(1) == b""
 
 
+def test_the_oldest_connection_makes_room_for_a_new_one():
+    with served() as url, contextlib.ExitStack() as stack:
+        idle = [
+            stack.enter_context(socket.create_connection(address_of(url), timeout=60))
+            for _ in range(server.MAX_CONNECTIONS)
+        ]
+        assert get(url + "/healthz") == (200, "ok\n")
+        assert idle[0].recv(1) == b""
+        idle[1].sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
+        assert idle[1].recv(12) == b"HTTP/1.1 200"
+
+
+def test_a_site_without_models_serves_only_metrics_and_probes():
+    site = Site(Metrics().registry, alive=lambda: False, ready=lambda: True)
+    with serving(listen(("127.0.0.1", 0)), site) as url:
+        assert [get(url + path)[0] for path in OPEN + PRIVATE] == [200, 503, 200, 404, 404]
+
+
 def test_slow_clients_stall_neither_updates_nor_probes(kafka, topic, tmp_path):
     with Running(kafka, topic, tmp_path) as consumer, contextlib.ExitStack() as clients:
         consumer.wait_ready()
-        for number in range(2 * _http.MAX_CONNECTIONS):
+        for number in range(2 * server.MAX_CONNECTIONS):
             client = clients.enter_context(socket.create_connection(("127.0.0.1", consumer.port)))
             client.sendall(b"GET / HTTP/1.1\r\n" + b"\r\n" * (number % 2))  # and never reads
         send(kafka, topic, slices(0, 9))

@@ -6,10 +6,11 @@ import msgpack
 import numpy as np
 import pytest
 
-from sambaten._codec import MAX_MESSAGE_BYTES, decode, encode
-from sambaten._errors import InputError, SambatenError
-from sambaten._message import Layout
-from sambaten._stream.model import StreamModel
+from sambaten import InputError, SambatenError
+from sambaten._model import Model
+from sambaten._wire.codec import decode, encode
+from sambaten._wire.limits import MAX_MESSAGE_BYTES
+from sambaten._wire.message import Layout
 from tests.support.consuming import (
     MODEL,
     Running,
@@ -149,7 +150,7 @@ def test_streams_beyond_the_limit_or_off_their_partition_are_dead_lettered(kafka
 
 
 def test_a_failing_stream_halts_alone_and_loses_nothing(kafka, topic, tmp_path, monkeypatch):
-    fold = StreamModel.fold
+    fold = Model.fold
 
     def out_of_memory_on_one_stream(model, messages, executor):
         if model.layout.order == 4 and model.totals.updates == 1:
@@ -159,7 +160,7 @@ def test_a_failing_stream_halts_alone_and_loses_nothing(kafka, topic, tmp_path, 
     messages = slices(0, 9, "huge", layout=Layout(4, 1)) + slices(0, 9)
     send(kafka, topic, messages)
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
-        patch.setattr(StreamModel, "fold", out_of_memory_on_one_stream)
+        patch.setattr(Model, "fold", out_of_memory_on_one_stream)
         with Running(kafka, topic, tmp_path) as consumer:
             wait_for_events(tmp_path, 9 * 12)
             assert consumer.metric("stream_halted", stream="huge") == 1

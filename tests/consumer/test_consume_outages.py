@@ -6,8 +6,8 @@ import signal
 import psutil
 import pytest
 
-from sambaten._codec import encode
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
+from sambaten._wire.codec import encode
 from tests.support.command import error_line, run
 from tests.support.consuming import (
     Consuming,

@@ -7,9 +7,9 @@ import threading
 import psutil
 import pytest
 
-from sambaten._errors import InputError, SambatenError
-from sambaten._stream.model import StreamModel
-from sambaten_state import _sealed
+from sambaten import InputError, SambatenError
+from sambaten._model import Model
+from sambaten_state._folder import sealed
 from tests.support.command import error_line
 from tests.support.consuming import (
     Consuming,
@@ -90,7 +90,7 @@ def test_a_stream_whose_folder_was_removed_is_rebuilt_in_full(kafka, topic, stat
 
 
 def test_a_newer_format_is_refused_by_name(kafka, topic, state):
-    newest(state).write_bytes(_sealed.pack({"format_version": 7}))
+    newest(state).write_bytes(sealed.pack({"format_version": 7}))
     assert "format version 7" in refused(kafka, topic, state, expect=1)
 
 
@@ -138,8 +138,8 @@ def test_messages_lost_to_retention_stop_the_consumer(kafka, topic, state):
 
 
 def test_retention_overtaking_a_running_consumer_stops_it(kafka, topic, tmp_path, monkeypatch):
-    fold, go_on = StreamModel.fold, threading.Event()
-    monkeypatch.setattr(StreamModel, "fold", lambda *given: go_on.wait(120) and fold(*given))
+    fold, go_on = Model.fold, threading.Event()
+    monkeypatch.setattr(Model, "fold", lambda *given: go_on.wait(120) and fold(*given))
     for message in slices(0, 12):
         send(kafka, topic, [message])  # a batch each, so that a fetch brings only one
     no_prefetch = {"queued.min.messages": 1, "max.partition.fetch.bytes": 1}

@@ -3,19 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 
-from sambaten._errors import InputError
-from sambaten._message import Layout
-from sambaten._stream.model import StreamModel
+from sambaten import InputError
+from sambaten._model import Model
+from sambaten._wire.message import Layout
 from sambaten_consumer._pipeline.feeding import feed
+from sambaten_consumer._pipeline.receipts import Receipt
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._pipeline.values import Counts, Cursor, Receipt
-from sambaten_state import _owner
 from sambaten_state._errors import FencedError, WriteError
-from sambaten_state._folder import StreamFolder
-from sambaten_state._reading import read_snapshot
+from sambaten_state._folder.generations import StreamFolder
+from sambaten_state._folder.reading import read_snapshot
+from sambaten_state._schema.values import Counts, Cursor
 from tests.support.slices import (
     Clock,
     assert_same_state,
@@ -55,9 +54,9 @@ def run(folder, messages, go_on=lambda tally: True, **chosen):
 
 
 def outcome(folder):
-    state = StreamFolder(folder, "default").load().state
+    state = StreamFolder(folder, "default").load().checkpoint
     snapshot = read_snapshot(folder, None)[1]
-    return {"model": state["model"], "snapshot": state["snapshot"], "time": snapshot.factors[-1]}
+    return {"model": state.model, "snapshot": state.snapshot, "time": snapshot.factors[-1]}
 
 
 @pytest.mark.parametrize("chosen", [{}, {"max_slices": 6, "summary_nonzeros": 50}])
@@ -191,7 +190,8 @@ def test_the_cursor_and_the_buffer_are_saved_before_any_batch(tmp_path):
     with pytest.raises(InputError, match="no model yet"):
         read_snapshot(tmp_path, None)
     with claim(tmp_path) as pipeline:
-        assert (pipeline.cursor, pipeline.buffered_nonzeros) == (cursor, 12)
+        assert (pipeline.cursor, pipeline.buffered_slices) == (cursor, 1)
+        assert pipeline.fold_rest().events == 12
 
 
 def test_settings_come_from_the_checkpoint(tmp_path):
@@ -239,7 +239,7 @@ def test_a_failed_write_loses_no_archived_row(tmp_path, monkeypatch):
     with claim(tmp_path, max_slices=4) as pipeline:
         push(pipeline, slice_message(1, range(15), closed_before=15))
         with monkeypatch.context() as patch, pytest.raises(WriteError):
-            patch.setattr(_owner.os, "fsync", full)
+            patch.setattr(os, "fsync", full)
             pipeline.checkpoint()
         assert (pipeline.saved, pipeline.unsaved) == (None, True)
         pipeline.checkpoint()
@@ -255,7 +255,7 @@ def test_a_batch_that_failed_midway_is_never_saved(tmp_path, monkeypatch):
     def fail(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr(StreamModel, "fold", fail)
+    monkeypatch.setattr(Model, "fold", fail)
     with claim(tmp_path) as pipeline:
         with pytest.raises(MemoryError):
             push(pipeline, MESSAGES[0])

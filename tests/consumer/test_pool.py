@@ -7,14 +7,14 @@ import numpy as np
 import psutil
 import pytest
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_consumer._executors import opening
 from sambaten_consumer._executors.pool import Pool
-from sambaten_consumer._executors.settings import ExecutorSettings
 from sambaten_consumer._executors.supervisor import Supervisor
 from sambaten_consumer._pipeline.feeding import feed
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_state._folder import StreamFolder
+from sambaten_consumer._settings import ExecutorSettings
+from sambaten_state._folder.generations import StreamFolder
 from tests.support.slices import assert_same_state, slice_message
 from tests.support.tasks import misbehave, running_workers, wait_until, whereabouts
 

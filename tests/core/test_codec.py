@@ -9,13 +9,13 @@ from pathlib import Path
 import msgpack
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from sambaten import _codec as codec
-from sambaten._codec import BadMessageError, decode, encode
-from sambaten._errors import InputError
-from sambaten._message import Layout
+from sambaten import InputError
+from sambaten._wire import limits
+from sambaten._wire.codec import decode, encode
+from sambaten._wire.limits import BadMessageError
+from sambaten._wire.message import Layout
 
 VERSION_1 = (Path(__file__).parent / "fixtures" / "message-v1.msgpack").read_bytes()
 
@@ -64,7 +64,7 @@ def test_a_stored_version_1_message_is_still_read_and_written():
         (120, 3, [[0, 1], [2, 0]], [1.0, 2.5]),
         (-60, 1, [[1], [1]], [-4.0]),
     ]
-    assert msgpack.unpackb(encode(message)) == msgpack.unpackb(VERSION_1)
+    assert encode(message) == VERSION_1
 
 
 @pytest.mark.parametrize(
@@ -82,10 +82,18 @@ def test_round_trip(changes):
 
 def test_unknown_keys_are_ignored():
     deep = []
-    for _ in range(100):
+    for _ in range(998):
         deep = [deep]
     data = packed(later={"deep": deep}, parts=[part() | {"later": 1}])
     assert msgpack.unpackb(encode(decode(data))) == wire(parts=[part()])
+    assert decode(packed(later=[{}] * 2_000_000)).position == 7
+
+
+def test_a_refusal_names_the_field():
+    with pytest.raises(BadMessageError, match="parts: events: expected int"):
+        decode(packed(parts=[part(events=True)]))
+    with pytest.raises(BadMessageError, match="parts: start is missing"):
+        decode(packed(parts=[{k: v for k, v in part().items() if k != "start"}]))
 
 
 BAD = {
@@ -119,16 +127,16 @@ BAD = {
     "index": [packed(parts=[part(cells=[(0, 0), c])]) for c in ((2, 0), (0, 3), (-1, 0))],
     "value": [packed(parts=[part(values=(1, v))]) for v in (np.nan, np.inf, -np.inf, 1e201)],
     "too_large": [
-        packed(later=bytes(codec.MAX_MESSAGE_BYTES)),
-        packed(labels=[[""] * (codec.MAX_LABELS + 1), []]),
-        packed(labels=[["a" * (codec.MAX_LABEL_LENGTH + 1)], []]),
-        packed(labels=[[]] * codec.MAX_ORDER),
+        packed(later=bytes(limits.MAX_MESSAGE_BYTES)),
+        packed(labels=[[""] * (limits.MAX_LABELS + 1), []]),
+        packed(labels=[["a" * (limits.MAX_LABEL_LENGTH + 1)], []]),
+        packed(labels=[[]] * limits.MAX_ORDER),
         packed(later="HERE").replace(b"\xa4HERE", b"\x91" * 100_000 + b"\x00"),
     ],
 }
 
 
-@pytest.mark.parametrize("reason", codec.REASONS)
+@pytest.mark.parametrize("reason", limits.REASONS)
 def test_a_bad_message_is_refused_with_its_reason(reason):
     assert [refusal(data) for data in BAD[reason]] == [reason] * len(BAD[reason])
 
@@ -146,7 +154,7 @@ def test_a_producer_cannot_encode_what_a_consumer_would_refuse():
 
 _CAPPED = """
 import resource, sys, msgpack, psutil
-from sambaten._codec import BadMessageError, decode
+from sambaten._wire import BadMessageError, decode
 cases = msgpack.unpackb(sys.stdin.buffer.read())
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**25, -1))
 for data in cases:
@@ -164,6 +172,7 @@ def test_a_huge_declared_size_is_refused_within_32_megabytes():
     places += [packed(labels=["HERE"]), packed(labels=[["HERE"]]), packed(parts=["HERE"])]
     cases = claims + [place.replace(b"\xa4HERE", claim) for place in places for claim in claims]
     cases.append(packed(labels=[[""] * 8_000_000, []]))
+    cases.append(packed(labels=[[[[[]]]] * 500_000] * 4))
     result = subprocess.run(
         [sys.executable, "-c", _CAPPED], input=msgpack.packb(cases), capture_output=True
     )
@@ -174,7 +183,7 @@ def check_refused_or_sound(data):
     try:
         message = decode(data)
     except BadMessageError as error:
-        assert error.reason in codec.REASONS
+        assert error.reason in limits.REASONS
         return False
     for piece in message.parts:
         assert piece.start % message.layout.window == 0

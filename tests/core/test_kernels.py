@@ -3,15 +3,14 @@
 import numpy as np
 import pytest
 import tensorly
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.optimize import nnls
 from tensorly.decomposition import parafac
 
-from sambaten._algebra import threads
+from sambaten import _threads as threads
 from sambaten._algebra.als import cp_als
-from sambaten._algebra.mttkrp import lay_out, mttkrp, stack
-from sambaten._algebra.solve import solve
+from sambaten._algebra.layouts import lay_out, mttkrp, stack
+from sambaten._algebra.solving import solve
 from sambaten._algebra.sweeps import History, Sweeps
 from sambaten._algebra.tall import cross_product
 from sambaten._algebra.tensor import DenseTensor

@@ -10,8 +10,8 @@ import pyttb
 from scipy import sparse
 
 import sambaten
+from benchmarks.scores import factor_match_score
 from sambaten import SamBaTen
-from sambaten._algebra.measures import factor_match_score
 from tests.support.methods import batches, full, noisy, random_model, streamed, true_error
 
 ARRAY = noisy(random_model((12, 11, 20), 2)) * (np.random.default_rng(5).random((12, 11, 20)) < 0.2)

@@ -6,9 +6,9 @@ import runpy
 import numpy as np
 import pytest
 
-from sambaten._message import Layout, Message, Part
+from sambaten._model import Model
 from sambaten._settings import ModelSettings
-from sambaten._stream.model import StreamModel
+from sambaten._wire.message import Layout, Message, Part
 from tests.support.data import DATASETS, SHARED, needs_data
 
 pytestmark = needs_data
@@ -32,7 +32,7 @@ def fit(name, undirected=False, **settings):
         Part(int(s), 0, indices[:, starts == s], values[starts == s]) for s in np.unique(starts)
     ]
     layout = Layout(3, scorer()["DATASETS"][name].window, undirected=undirected)
-    model = StreamModel(ModelSettings(**settings), layout)
+    model = Model(ModelSettings(**settings), layout)
     for first in range(0, len(parts), 10):
         batch = tuple(parts[first : first + 10])
         model.fold([Message(name, layout, "p", first, (labels.tolist(),) * 2, batch)])

@@ -1,6 +1,5 @@
 """Labels, late events, limits and restarts, with the default method."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,10 @@ import pytest
 
 from sambaten._algebra.sparse_layout import SparseLayout
 from sambaten._algebra.unsorted_layout import UnsortedLayout
-from sambaten._message import Layout, Message, Part
+from sambaten._model import Model
 from sambaten._settings import ModelSettings
-from sambaten._stream.model import StreamModel
-from sambaten._stream.serial import snapshot_state
-from tests.support.methods import full, message, placed, stream_model, true_error
+from sambaten._wire.message import Layout, Message, Part
+from tests.support.methods import full, message, placed, reloaded, stream_model, true_error
 from tests.support.slices import LAYOUT, assert_same_state, labelled_cells, slice_message
 
 
@@ -38,7 +36,7 @@ def one_cell(start, value=1.0, layout=LAYOUT, labels=(["a"], ["b"])):
 
 @pytest.mark.parametrize(("transform", "cell"), [(None, -np.log(6)), ("binary", 1), ("none", -5)])
 def test_the_transform_applies_to_the_sum_even_of_late_events(transform, cell):
-    model = StreamModel(ModelSettings(rank=1, transform=transform), LAYOUT)
+    model = Model(ModelSettings(rank=1, transform=transform), LAYOUT)
     model.fold([one_cell(7, -1), one_cell(7, -2)])
     model.fold([one_cell(7, -2)])
     snapshot = model.snapshot()
@@ -48,7 +46,7 @@ def test_the_transform_applies_to_the_sum_even_of_late_events(transform, cell):
 
 def test_an_undirected_event_counts_both_ways_under_one_set_of_labels():
     layout = Layout(3, 1, undirected=True)
-    model = StreamModel(ModelSettings(rank=2, transform="none"), layout)
+    model = Model(ModelSettings(rank=2, transform="none"), layout)
     model.fold([one_cell(0, 3, layout)])
     snapshot = model.snapshot()
     assert snapshot.labels == (["a", "b"], ["a", "b"])
@@ -60,14 +58,14 @@ def test_an_undirected_event_counts_both_ways_under_one_set_of_labels():
 def test_the_model_does_not_depend_on_how_a_batch_is_split_or_ordered():
     whole = slice_message(0, range(6))
     pieces = [whole.with_parts([part]) for part in reversed(whole.parts)]
-    first, second = (StreamModel(ModelSettings(rank=2), LAYOUT) for _ in range(2))
+    first, second = (Model(ModelSettings(rank=2), LAYOUT) for _ in range(2))
     assert first.fold([whole]).totals.nonzeros == len(labelled_cells([whole]))
     second.fold(pieces)
     assert_same_state(first.state(), second.state())
 
 
 def test_slices_far_in_the_future_make_nothing_late_and_age_nothing():
-    model = StreamModel(ModelSettings(rank=2, summary_nonzeros=5, half_life=10), LAYOUT)
+    model = Model(ModelSettings(rank=2, summary_nonzeros=5, half_life=10), LAYOUT)
     for start in 0, 1, 2, 3, 4, 10**9, 10**9 + 1:
         model.fold([slice_message(start, [start])])
     assert [model.accepts(start) for start in (-1, 4, 5, 10**9)] == [False, False, True, False]
@@ -135,9 +133,9 @@ def test_a_restored_model_goes_on_bit_for_bit_under_every_limit():
         for model in steady, restarted:
             model.fold([message(array, range(first, first + 5))])
         restarted.snapshot()
-        restarted = StreamModel.restore(copy.deepcopy(restarted.state()))
+        restarted = reloaded(restarted)
     assert_same_state(steady.state(), restarted.state())
-    assert_same_state(snapshot_state(steady.snapshot()), snapshot_state(restarted.snapshot()))
+    assert_same_state(steady.snapshot(), restarted.snapshot())
 
 
 @pytest.mark.parametrize("cap", [None, 2000])
@@ -157,6 +155,6 @@ def test_a_bad_update_is_rejected_and_counted_and_its_events_are_kept(cap, monke
 
 
 def test_sums_beyond_the_largest_float_stay_finite():
-    model = StreamModel(ModelSettings(rank=1), replace(LAYOUT, kind="tensor"))
+    model = Model(ModelSettings(rank=1), replace(LAYOUT, kind="tensor"))
     model.fold([one_cell(0, 1e308), one_cell(0, 1e308), one_cell(1, 1e308)])
     assert model.snapshot().weights.tolist() == [np.finfo(float).max]

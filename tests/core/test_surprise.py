@@ -9,15 +9,20 @@ import pytest
 import scipy.linalg
 
 from sambaten._algebra.tensor import DenseTensor, SparseTensor
-from sambaten._stream.peel import BlockFinder
-from sambaten._stream.surprise import score_slices
+from sambaten._methods.squares.predict import predict_slices
+from sambaten._scoring.peel import BlockFinder
+from sambaten._scoring.surprise import score_slices
+
+
+def scores_of(tensor, *model):
+    return score_slices(predict_slices(tensor, *model), tensor.shape)
 
 
 def scored(values, factors=None, *, dense=False, past=None):
     factors = factors or [np.zeros((size, 0)) for size in values.shape[:-1]]
     gram = np.prod([factor.T @ factor for factor in factors], axis=0)
     tensor = DenseTensor(values)
-    return score_slices(tensor if dense else tensor.to_sparse(), factors, gram, past)
+    return scores_of(tensor if dense else tensor.to_sparse(), factors, gram, past)
 
 
 def chatter(shape, share=0.002, seed=0):
@@ -145,7 +150,7 @@ def test_memory_follows_the_nonzeros_and_not_the_shape():
     factors = [np.zeros((size, 2), np.float32)] * 2
     scored(np.ones((2, 2, 1)))
     tracemalloc.start()
-    scores = score_slices(tensor, factors, np.zeros((2, 2)))
+    scores = scores_of(tensor, factors, np.zeros((2, 2)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert scores.score[0] == pytest.approx(0.5)

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from sambaten import CPModel
-from sambaten._algebra.solve import solve
-from sambaten._stream.cells import coalesce
-from sambaten._update.compress import compress
-from sambaten._update.lazy_factor import LazyFactor
-from sambaten._update.match import match
-from sambaten._update.naming import Names
-from sambaten._update.prune import prune
-from sambaten._update.sample import Sample, draw
-from sambaten._update.unmix import unmix
+from sambaten._algebra.solving import solve
+from sambaten._data.cells import coalesce
+from sambaten._methods.sampling import Sample, draw
+from sambaten._methods.squares.compress import compress
+from sambaten._methods.squares.lazy_factor import LazyFactor
+from sambaten._methods.squares.match import match
+from sambaten._methods.squares.naming import ComponentIds
+from sambaten._methods.squares.prune import prune
+from sambaten._methods.squares.unmix import unmix
 from tests.support.methods import full, random_model
 
 
@@ -79,7 +79,7 @@ def test_unmixing_separates_simultaneous_groups_within_its_allowance():
 
 
 def test_an_id_follows_its_entities_across_columns_and_comes_back_with_them():
-    names, identity = Names(3, 3), np.array([np.eye(3)] * 3)
+    names, identity = ComponentIds(3, 3), np.array([np.eye(3)] * 3)
     names.follow(np.full(3, -1), np.arange(3))
 
     def show(mixture):

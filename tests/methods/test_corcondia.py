@@ -21,12 +21,12 @@ def by_kronecker_product(array, model):
 
 
 @pytest.mark.parametrize("shape", [(7, 5, 6), (6, 5, 2), (4, 3, 5, 4), (3, 4, 4, 3, 3)])
-@pytest.mark.parametrize("form", ["to_dense", "to_sparse"])
+@pytest.mark.parametrize("form", [DenseTensor, lambda array: DenseTensor(array).to_sparse()])
 def test_core_consistency_agrees_with_the_dense_definition(shape, form):
     model = CPModel(np.array([3.0, 1.0, 0.5]), random_model(shape, 3).factors)
     array = noisy(model, 0.3) * (np.random.default_rng(1).random(shape) < 0.7)
     array[0] = 0
-    found = core_consistency(getattr(DenseTensor(array), form)(), model)
+    found = core_consistency(form(array), model)
     assert found == pytest.approx(by_kronecker_product(array, model), rel=1e-9)
 
 

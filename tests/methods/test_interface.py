@@ -1,15 +1,12 @@
-"""What every method besides the default promises to the engine, and through it to users."""
-
-import copy
+"""What every method besides the default promises to the model, and through it to users."""
 
 import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.scores import factor_match_score
 from sambaten import CPModel, InputError, SamBaTen
-from sambaten._algebra.measures import factor_match_score
-from sambaten._methods import base, retired
-from sambaten._stream.model import StreamModel
+from sambaten._methods.baselines import fixed_rank, retired_cells
 from tests.support.methods import (
     METHODS,
     batches,
@@ -18,6 +15,7 @@ from tests.support.methods import (
     noisy,
     placed,
     random_model,
+    reloaded,
     stream_model,
     streamed,
     true_error,
@@ -162,7 +160,7 @@ def test_late_events_join_their_slices(method):
     ids=str,
 )
 def test_the_error_stays_true_under_limits(method, limits, monkeypatch):
-    monkeypatch.setattr(retired, "SAMPLE_CELLS", 8000)  # so that the sample is not all cells
+    monkeypatch.setattr(retired_cells, "SAMPLE_CELLS", 8000)  # so that the sample is not all cells
     array, model = drifting(), stream_model(method=method, rank=3, **limits)
     fold_all(model, array)
     snapshot = model.snapshot().with_archive(model.take_segments())
@@ -210,7 +208,7 @@ def test_a_restored_model_goes_on_bit_for_bit(method):
         steady.fold([message(array, range(start, start + 6))])
         restored.fold([message(array, range(start, start + 6))])
         restored.snapshot()
-        restored = StreamModel.restore(copy.deepcopy(restored.state()))
+        restored = reloaded(restored)
     assert_same_state(steady.state(), restored.state())
 
 
@@ -234,11 +232,11 @@ def test_a_bad_update_is_rejected_and_the_stream_goes_on(method, fault, monkeypa
     fold_all(model, ARRAY, last=20)
     before = model.snapshot()
 
-    def spoiled(proposal, factors, *rest, build=base.Proposal.__init__, **named):
+    def spoiled(proposal, factors, *rest, build=fixed_rank.Proposal.__init__, **named):
         build(proposal, [factor * fault for factor in factors], *rest, **named)
 
     with monkeypatch.context() as patch:
-        patch.setattr(base.Proposal, "__init__", spoiled)
+        patch.setattr(fixed_rank.Proposal, "__init__", spoiled)
         assert model.fold([message(ARRAY, range(20, 30))]).rejected
     np.testing.assert_array_equal(model.snapshot().factors[0], before.factors[0])
     assert not model.snapshot().factors[-1][20:].any()

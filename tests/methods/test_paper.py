@@ -4,10 +4,10 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 
+from benchmarks.scores import factor_match_score
 from sambaten import CPModel, SamBaTen
-from sambaten._algebra.measures import factor_match_score
-from sambaten._methods.projection import Merger
-from sambaten._stream.inline import InlineExecutor
+from sambaten._methods.inline import InlineExecutor
+from sambaten._methods.paper.projection import Merger
 from tests.support.methods import full, noisy, random_model, streamed, true_error
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from kafka.partitioner import murmur2
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten_producer._cluster import Cluster
 from sambaten_producer._sender import Sender
 

@@ -1,7 +1,7 @@
 """Stored streams that between them use every part of the checkpoint format.
 
-`python -m tests.state.stored_streams` writes those of the current format. Beside each it records what
-the same code made of the messages that follow. A released format's are never written again.
+`python -m tests.state.stored_streams` writes those of the current format. Beside each it records
+what the same code made of the messages that follow. A released format's are never written again.
 """
 
 import json
@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sambaten._message import Layout, Message, Part
+from sambaten._wire.message import Layout, Message, Part
 from sambaten_consumer._pipeline.feeding import feed
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._pipeline.values import Cursor
-from sambaten_state._reading import read_snapshot
-from sambaten_state._sealed import FORMAT_VERSION
+from sambaten_state._folder.reading import read_snapshot
+from sambaten_state._schema.migrations import FORMAT_VERSION
+from sambaten_state._schema.values import Cursor
 
 FIXTURES = Path(__file__).parent / "fixtures"
 CURSOR = Cursor("events", "fixture", 2, 9)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten_state._export import export, write_whole
-from sambaten_state._reading import read_snapshot
-from tests.state.fixture import FIXTURES
+from sambaten_state._folder.reading import read_snapshot
+from tests.state.stored_streams import FIXTURES
 from tests.support.command import SAMBATEN, error_line
 
 STORED = FIXTURES / "version-1"

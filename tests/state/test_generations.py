@@ -8,13 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sambaten._errors import InputError
-from sambaten._stream.results import Segment, SliceTable
-from sambaten_state import _sealed
+from sambaten import InputError
+from sambaten._snapshot import Segment, SliceTable
 from sambaten_state._errors import DamagedError, FencedError, NewerFormatError, WriteError
-from sambaten_state._folder import StreamFolder
-from sambaten_state._owner import Owner
-from sambaten_state._reading import list_streams
+from sambaten_state._folder import sealed
+from sambaten_state._folder.generations import StreamFolder
+from sambaten_state._folder.owner import Owner
+from sambaten_state._folder.reading import list_streams
+from sambaten_state._schema.migrations import FORMAT_VERSION
+from sambaten_state._schema.values import Checkpoint, Counts
 from tests.support.slices import folder_content
 
 
@@ -25,7 +27,11 @@ def folder(tmp_path):
 
 def publish(owner, *values):
     for value in values:
-        owner.publish({"value": value})
+        owner.publish(Checkpoint(Counts(messages=value)))
+
+
+def stored(loaded):
+    return loaded.checkpoint.counts.messages
 
 
 def files(folder):
@@ -37,7 +43,7 @@ def test_the_last_three_generations_are_kept(folder):
     publish(owner, 10, 20, 30, 40, 50)
     owner.release()
     assert sorted(os.listdir(folder.path)) == [f"checkpoint-000000000{n}.h5" for n in (3, 4, 5)]
-    assert folder.load().state == {"value": 50}
+    assert stored(folder.load()) == 50
 
 
 def test_a_file_is_synced_before_it_is_visible_and_its_folder_after(folder, monkeypatch):
@@ -55,7 +61,7 @@ def test_damage_falls_back_one_generation_and_says_so(folder, caplog):
     publish(Owner(folder), 10, 20, 30)
     os.truncate(folder.checkpoint(3), 700)
     owner = Owner(folder)
-    assert owner.load().state == {"value": 20}
+    assert stored(owner.load()) == 20
     assert "checkpoint-0000000003.h5 is damaged" in caplog.text
     assert "falling back to generation 2" in caplog.text
     publish(owner, 31)
@@ -72,23 +78,23 @@ def test_with_every_generation_damaged_the_stream_does_not_start_afresh(folder):
 def test_a_newer_format_is_not_passed_over(folder):
     owner = Owner(folder)
     publish(owner, 10)
-    owner.publish({"format_version": 2})
+    folder.checkpoint(2).write_bytes(sealed.pack({"format_version": FORMAT_VERSION + 1}))
     with pytest.raises(NewerFormatError):
         folder.load()
 
 
 def test_a_write_that_runs_out_of_room_leaves_nothing_and_can_be_repeated(folder):
-    owner, large = Owner(folder), np.ones(2**20)
+    owner, large = Owner(folder), Checkpoint(producers={"x" * 2**23: 1})
     publish(owner, 10)
     before, limits = folder_content(folder.path), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2**22, limits[1]))
     try:
         with pytest.raises(WriteError, match="earlier checkpoints are kept"):
-            publish(owner, large)
+            owner.publish(large)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert folder_content(folder.path) == before
-    publish(owner, large)
+    owner.publish(large)
     assert folder.generations() == [1, 2]
 
 
@@ -130,19 +136,19 @@ def test_an_owner_frozen_at_the_moment_of_publishing_is_fenced(
         publish(stale, -1)
     stale.release()
     assert files(folder) == left[0]
-    assert folder.load().state == {"value": generations}
+    assert stored(folder.load()) == generations
 
 
 def test_a_replaced_owner_cannot_touch_the_archive(folder):
     def segment(value):
-        table = SliceTable(*[np.zeros(1)] * 5)
+        table = SliceTable(*[np.zeros(1, int)] * 3, *[np.zeros(1)] * 2)
         return Segment(0, table, np.full((1, 1), value), np.ones((1, 1)))
 
     stale, successor = Owner(folder), Owner(folder)
     successor.archive(segment(1.0))
     with pytest.raises(FencedError):
         stale.archive(segment(2.0))
-    assert _sealed.read(folder.segment(0))["rows"] == 1
+    assert sealed.read(folder.segment(0))["rows"] == 1
 
 
 def test_owners_racing_for_a_stream_never_fork_its_history(folder):
@@ -152,7 +158,7 @@ def test_owners_racing_for_a_stream_never_fork_its_history(folder):
             try:
                 owner = Owner(folder)
                 loaded = owner.load()
-                value = loaded.state["value"] + 1 if loaded else 1
+                value = stored(loaded) + 1 if loaded else 1
                 publish(owner, value)
             except FencedError:
                 continue
@@ -161,7 +167,7 @@ def test_owners_racing_for_a_stream_never_fork_its_history(folder):
 
     with ThreadPoolExecutor(3) as threads:
         values = sorted(value for run in threads.map(count, range(3)) for value in run)
-    assert values == list(range(1, folder.load().state["value"] + 1))
+    assert values == list(range(1, stored(folder.load()) + 1))
 
 
 def test_a_reader_needs_no_lock_while_generations_come_and_go(folder):
@@ -170,22 +176,22 @@ def test_a_reader_needs_no_lock_while_generations_come_and_go(folder):
     writer, seen = threading.Thread(target=publish, args=(owner, *range(1, 60))), [0]
     writer.start()
     while writer.is_alive():
-        seen.append(folder.load().state["value"])
+        seen.append(stored(folder.load()))
     assert seen == sorted(seen)
-    assert folder.load().state == {"value": 59}
+    assert stored(folder.load()) == 59
 
 
 def test_a_reader_whose_file_is_pruned_looks_again(folder, monkeypatch):
-    owner, read = Owner(folder), _sealed.read
+    owner, read = Owner(folder), sealed.read
     publish(owner, 0)
 
     def slow(path, only):
-        monkeypatch.setattr(_sealed, "read", read)
+        monkeypatch.setattr(sealed, "read", read)
         publish(owner, 1, 2, 3)
         return read(path, only)
 
-    monkeypatch.setattr(_sealed, "read", slow)
-    assert folder.load().state == {"value": 3}
+    monkeypatch.setattr(sealed, "read", slow)
+    assert stored(folder.load()) == 3
 
 
 def test_a_claim_that_wrote_nothing_leaves_nothing(folder, tmp_path):

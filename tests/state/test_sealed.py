@@ -5,12 +5,13 @@ import h5py
 import numpy as np
 import pytest
 
-from sambaten._errors import SambatenError
-from sambaten_state import _sealed
+from sambaten import SambatenError
 from sambaten_state._errors import DamagedError, NewerFormatError
+from sambaten_state._folder import sealed
 from tests.support.slices import assert_same_state
 
 STATE = {
+    "format_version": 1,
     "count": -(2**63),
     "ratio": 1e-300,
     "limit": -np.inf,
@@ -32,12 +33,12 @@ STATE = {
 
 @pytest.fixture
 def path(tmp_path):
-    (tmp_path / "file.h5").write_bytes(_sealed.pack(STATE))
+    (tmp_path / "file.h5").write_bytes(sealed.pack(STATE))
     return tmp_path / "file.h5"
 
 
 def test_every_kind_of_value_comes_back_exactly(path):
-    assert_same_state(_sealed.read(path), STATE)
+    assert_same_state(sealed.read(path), STATE)
 
 
 def test_plain_h5py_and_sha256_read_the_file(path):
@@ -50,30 +51,30 @@ def test_plain_h5py_and_sha256_read_the_file(path):
 
 
 def test_a_flipped_bit_or_a_cut_anywhere_is_caught_before_hdf5_parses(tmp_path, monkeypatch):
-    path, sound = tmp_path / "file.h5", bytes(_sealed.pack({"count": 1}))
+    path, sound = tmp_path / "file.h5", bytes(sealed.pack({"count": 1}))
     monkeypatch.delattr(h5py, "File")
     for at in range(len(sound)):
         flipped = sound[:at] + bytes([sound[at] ^ 1 << at % 8]) + sound[at + 1 :]
         for content in (flipped, sound[:at], sound + bytes(at + 1))[: 1 if at % 16 else 3]:
             path.write_bytes(content)
             with pytest.raises(DamagedError):
-                _sealed.read(path)
+                sealed.read(path)
 
 
 def test_a_newer_format_is_refused_by_name(path):
-    path.write_bytes(_sealed.pack({"format_version": 7}))
-    with pytest.raises(NewerFormatError, match=r"format version 7.*up to version 1.*upgrade"):
-        _sealed.read(path)
+    path.write_bytes(sealed.pack({"format_version": 7}))
+    with pytest.raises(NewerFormatError, match=r"format version 7.*up to version 2.*upgrade"):
+        sealed.read(path)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.array([[1, np.nan, -np.inf]], np.float32)])
 def test_nan_is_never_written(value):
     with pytest.raises(SambatenError, match="/model/weights holds NaN"):
-        _sealed.pack({"model": {"weights": value}})
+        sealed.pack({"model": {"weights": value}})
 
 
 def test_a_million_labels_take_one_dataset_of_about_their_own_size(path):
     labels = [f"did:plc:{number:024}" for number in range(1_000_000)]
-    path.write_bytes(_sealed.pack({"labels": labels}))
+    path.write_bytes(sealed.pack({"format_version": 1, "labels": labels}))
     assert path.stat().st_size < 1.1 * sum(map(len, labels))
-    assert _sealed.read(path)["labels"] == labels
+    assert sealed.read(path)["labels"] == labels

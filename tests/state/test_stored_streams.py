@@ -3,10 +3,16 @@
 import json
 import shutil
 
+import h5py
 import pytest
 
+from sambaten_consumer._pipeline.feeding import feed
 from sambaten_consumer._pipeline.streams import Streams
-from tests.state.stored_streams import CURSOR, FIXTURES, go_on, outline
+from sambaten_state._folder.reading import read_snapshot
+from sambaten_state._schema.migrations import FORMAT_VERSION
+from sambaten_state._schema.values import Cursor
+from tests.state.stored_streams import CASES, CURSOR, FIXTURES, go_on, make, outline
+from tests.support.slices import labelled_cells, slice_message
 
 every_stream = pytest.mark.parametrize(
     "stored", sorted(FIXTURES.glob("streams-*/*")), ids=lambda p: f"{p.parent.name}/{p.name}"
@@ -29,3 +35,48 @@ def check_opens_and_goes_on(stored, state_dir):
 @every_stream
 def test_a_stored_stream_opens_and_goes_on(stored, tmp_path):
     check_opens_and_goes_on(stored, tmp_path)
+
+
+@every_stream
+def test_no_tuning_constant_decides_whether_it_opens(stored, tmp_path, monkeypatch):
+    for name, value in {
+        "_methods.squares.method._WORKING_PER_PUBLISHED": 5,
+        "_methods.squares.method.MAX_AUTO_RANK": 20,
+        "_methods.baselines.retired_cells.SAMPLE_CELLS": 20_000,
+        "_data.clock._WITNESSES": 3,
+        "_scoring.journal._ERRORS": 2,
+    }.items():
+        monkeypatch.setattr(f"sambaten.{name}", value)
+    check_opens_and_goes_on(stored, tmp_path)
+
+
+def test_the_first_stored_checkpoint_is_read_and_resumed(tmp_path):
+    state = shutil.copytree(FIXTURES / "version-1", tmp_path / "state")
+    assert read_snapshot(state, None)[1].slices.start.tolist() == list(range(9))
+    messages = [slice_message(1, range(11), closed_before=10), slice_message(2, range(10, 20))]
+    with Streams(state, {}).claim("default") as pipeline:
+        assert pipeline.cursor == Cursor("events", "fixture", 0, 1)
+        feed(pipeline, messages, lambda outcome: True)
+    _, resumed = read_snapshot(state, None)
+    assert (resumed.totals.events, resumed.totals.slices) == (12 * 21, 20)
+    assert resumed.totals.nonzeros == len(labelled_cells(messages))
+    assert resumed.factors[-1].shape == (20, 2)
+    assert resumed.weights.min() > 0
+
+
+def names_in(folder):
+    names = set()
+
+    def note(name, member):
+        names.update([name], (f"{name}@{attribute}" for attribute in member.attrs))
+
+    for path in folder.rglob("*.h*5"):
+        with h5py.File(path, locking=False) as file:
+            file.visititems(note)
+    return names
+
+
+@pytest.mark.parametrize("stream", CASES)
+def test_what_is_stored_does_not_change_without_a_new_format_version(stream, tmp_path):
+    make(tmp_path, stream)
+    assert names_in(tmp_path) == names_in(FIXTURES / f"streams-{FORMAT_VERSION}" / stream)

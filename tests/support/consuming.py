@@ -17,16 +17,19 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from sambaten._codec import encode
-from sambaten._errors import SambatenError
-from sambaten._stream.serial import snapshot_state
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._pipeline.settings import CheckpointSettings, WaitSettings
+from sambaten import SambatenError
+from sambaten._wire.codec import encode
+from sambaten_consumer._kafka.loop import Controls
 from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._reading.loop import Controls
 from sambaten_consumer._service import Job, consume
-from sambaten_consumer._settings import ConsumerSettings, HttpSettings
-from sambaten_state._reading import read_snapshot
+from sambaten_consumer._settings import (
+    CheckpointSettings,
+    ConsumerSettings,
+    ExecutorSettings,
+    HttpSettings,
+    WaitSettings,
+)
+from sambaten_state._folder.reading import read_snapshot
 from tests.support.command import SAMBATEN
 from tests.support.slices import assert_same_state, labelled_cells, slice_message
 from tests.support.tools import free_port, wait_until
@@ -66,7 +69,7 @@ def assert_counts(state, messages, stream="default"):
 
 
 def assert_same_model(state, other, stream="default"):
-    ours, theirs = (snapshot_state(read_snapshot(s, stream)[1]) for s in (state, other))
+    ours, theirs = (read_snapshot(s, stream)[1] for s in (state, other))
     assert_same_state(ours, theirs)
 
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from sambaten._codec import encode
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._files.source import open_file
+from sambaten._wire.codec import encode
+from sambaten_producer._files.file_source import open_file
+from sambaten_producer._settings import InputSettings
 
 
 @dataclass

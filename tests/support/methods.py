@@ -1,12 +1,16 @@
 """Planted dense tensors, and ways to stream them through a method and judge the result."""
 
+import copy
+
 import numpy as np
 import tensorly
 
 from sambaten import CPModel, SamBaTen
-from sambaten._message import Layout, Message, Part
+from sambaten._model import Model
 from sambaten._settings import ModelSettings
-from sambaten._stream.model import StreamModel
+from sambaten._wire.message import Layout, Message, Part
+from sambaten_state._schema.trees import checkpoint_from, to_tree
+from sambaten_state._schema.values import Checkpoint
 
 METHODS = ("paper", "cp-als", "onlinecp", "sdt", "rlst")
 
@@ -42,7 +46,7 @@ def streamed(array, size=10, **settings):
 
 
 def stream_model(order=3, **settings):
-    return StreamModel(ModelSettings(**settings), Layout(order, 1, "tensor"))
+    return Model(ModelSettings(**settings), Layout(order, 1, "tensor"))
 
 
 def message(array, starts):
@@ -63,3 +67,11 @@ def placed(snapshot, shape):
     for factor, labels, rows in zip(factors, names, snapshot.factors, strict=True):
         factor[list(map(int, labels))] = rows
     return CPModel(snapshot.weights, factors)
+
+
+def reloaded(model):
+    """A new model that has only what a checkpoint's schema lets through."""
+    tree = copy.deepcopy(to_tree(Checkpoint(model=model.state())))
+    restored = Model(model.settings, model.layout)
+    restored.restore(checkpoint_from(tree).model)
+    return restored

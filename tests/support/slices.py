@@ -1,10 +1,11 @@
 """Small seeded slice messages, and comparisons of what becomes of them."""
 
 from collections import Counter
+from dataclasses import is_dataclass
 
 import numpy as np
 
-from sambaten._message import Layout, Message, Part
+from sambaten._wire.message import Layout, Message, Part
 
 LAYOUT = Layout(order=3, window=1)
 
@@ -35,7 +36,11 @@ def labelled_cells(messages):
 def assert_same_state(left, right, path=""):
     """Two trees of state hold the same bits."""
     assert type(left) is type(right), path
-    if isinstance(left, dict):
+    if is_dataclass(left):
+        assert_same_state(vars(left), vars(right), path)
+    elif isinstance(left, list | tuple):
+        assert_same_state(dict(enumerate(left)), dict(enumerate(right)), path)
+    elif isinstance(left, dict):
         assert left.keys() == right.keys(), path
         for key in left:
             assert_same_state(left[key], right[key], f"{path}/{key}")

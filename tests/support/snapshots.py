@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._message import Layout
-from sambaten._stream.results import ComponentEvent, SliceTable, Snapshot, Surprise, Totals
+from sambaten._snapshot import ComponentEvent, SliceTable, Snapshot, Surprise, Totals
+from sambaten._wire.message import Layout
 
 DAY = 86_400
 NEW_YEAR = 1_735_689_600  # 2025-01-01

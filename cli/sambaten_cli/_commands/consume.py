@@ -11,9 +11,14 @@ from sambaten._settings import ModelSettings
 from sambaten_cli._kafka_options import KafkaSettings, kafka_from
 from sambaten_cli._logging import LogSettings, set_up
 from sambaten_cli._options import build, given, option, options
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._pipeline.settings import BatchSettings, CheckpointSettings, WaitSettings
-from sambaten_consumer._settings import ConsumerSettings, HttpSettings
+from sambaten_consumer._settings import (
+    BatchSettings,
+    CheckpointSettings,
+    ConsumerSettings,
+    ExecutorSettings,
+    HttpSettings,
+    WaitSettings,
+)
 
 
 @click.command("consume")
@@ -46,7 +51,7 @@ def command(state: Path, **flags: Any) -> None:
     }
     set_up(build(LogSettings, flags))
     with kafka_from(build(KafkaSettings, flags)) as kafka:
-        from sambaten_consumer._reading.loop import Controls
+        from sambaten_consumer._kafka import Controls
         from sambaten_consumer._service import Job, consume
 
         consume(

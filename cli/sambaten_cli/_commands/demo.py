@@ -9,9 +9,8 @@ import click
 from sambaten._settings import ModelSettings
 from sambaten_cli._options import build, given, option, options
 from sambaten_cli._signals import on_stop_signals
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._pipeline.settings import BatchSettings
-from sambaten_producer._files.settings import InputSettings
+from sambaten_consumer._settings import BatchSettings, ExecutorSettings
+from sambaten_producer._settings import InputSettings
 
 
 @click.command("demo")
@@ -32,8 +31,7 @@ def command(file: str | None, state: Path | None, **flags: Any) -> None:
     reading, executor = build(InputSettings, flags), build(ExecutorSettings, flags)
     model = given(ModelSettings, flags) | given(BatchSettings, flags)
 
-    from sambaten_cli._demo.show import show, state_folder
-    from sambaten_cli._demo.streaming import Destination
+    from sambaten_cli._demo import Destination, show, state_folder
 
     # SIGTERM interrupts as Ctrl-C does, so that temporary files go.
     with on_stop_signals(signal.default_int_handler), state_folder(state) as folder:

@@ -20,7 +20,7 @@ from sambaten_cli._options import option
 def command(state_dir: Path, out: Path, stream: str | None) -> None:
     """Write the weights, factors and labels of the model in DIR."""
     from sambaten_state._export import export
-    from sambaten_state._reading import read_snapshot
+    from sambaten_state._folder import read_snapshot
 
     name, snapshot = read_snapshot(state_dir, stream)
     export(snapshot, out)

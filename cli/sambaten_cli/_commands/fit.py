@@ -9,18 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 from sambaten._settings import ModelSettings
 from sambaten_cli._options import build, given, option, options
-from sambaten_cli._progress import progress_bar
+from sambaten_cli._screen import progress_bar
 from sambaten_cli._signals import deferred_stop, on_stop_signals
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._pipeline.settings import BatchSettings, CheckpointSettings
-from sambaten_producer._files.settings import InputSettings
+from sambaten_consumer._settings import BatchSettings, CheckpointSettings, ExecutorSettings
+from sambaten_producer._settings import InputSettings
 
 if TYPE_CHECKING:
-    from sambaten_consumer._pipeline.feeding import Tally
-    from sambaten_consumer._pipeline.pipeline import Pipeline
+    from sambaten_consumer._pipeline import Outcome, Pipeline
 
 
 @click.command("fit")
@@ -44,10 +42,9 @@ def command(file: str, state: Path, stream: str, **flags: Any) -> None:
     chosen = given(ModelSettings, flags) | given(BatchSettings, flags)
     checkpoints, workers = build(CheckpointSettings, flags), build(ExecutorSettings, flags)
 
-    from sambaten_consumer._executors.opening import open_executor
-    from sambaten_consumer._pipeline.feeding import feed
-    from sambaten_consumer._pipeline.streams import Streams
-    from sambaten_producer._files.source import open_file
+    from sambaten_consumer._executors import open_executor
+    from sambaten_consumer._pipeline import Streams, feed
+    from sambaten_producer._files import open_file
 
     with ExitStack() as stack:
         stack.enter_context(on_stop_signals(signal.default_int_handler))  # temporary files go
@@ -60,7 +57,7 @@ def command(file: str, state: Path, stream: str, **flags: Any) -> None:
             click.echo(note, err=True)
         with deferred_stop() as stop, progress_bar("Fitting") as show:
 
-            def go_on(tally: "Tally") -> bool:
+            def go_on(tally: "Outcome") -> bool:
                 show(tally.folded + tally.repeated + tally.refused, source.events)
                 return not stop.is_set()
 
@@ -77,7 +74,7 @@ def command(file: str, state: Path, stream: str, **flags: Any) -> None:
         )
 
 
-def _summary(tally: "Tally", pipeline: "Pipeline", seconds: float) -> Iterator[str]:
+def _summary(tally: "Outcome", pipeline: "Pipeline", seconds: float) -> Iterator[str]:
     repeated = f"; skipped {tally.repeated:,} that an earlier run read" if tally.repeated else ""
     yield f"Folded in {tally.folded:,} events in {seconds:.1f}s{repeated}."
     if earlier := pipeline.counts.late_events - tally.refused:

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from sambaten_cli._options import option
+from sambaten_cli._screen import echo
 
 
 @click.command("inspect")
@@ -14,11 +15,11 @@ from sambaten_cli._options import option
 @option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(state: Path, stream: str | None, as_json: bool) -> None:
     """Show a model's components, when they were active, and its anomalies."""
-    from sambaten_cli import _inspection
-    from sambaten_state._reading import read_snapshot
+    from sambaten_consumer._answers import findings, terminal_lines
+    from sambaten_state._folder import read_snapshot
 
-    found = _inspection.findings(*read_snapshot(state, stream))
+    found = findings(*read_snapshot(state, stream))
     if as_json:
         click.echo(json.dumps(found, allow_nan=False))
     else:
-        _inspection.echo(_inspection.lines(found))
+        echo(terminal_lines(found))

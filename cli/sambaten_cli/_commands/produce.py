@@ -4,20 +4,27 @@ import logging
 import os
 import stat
 import sys
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from sambaten._errors import InputError
+from sambaten import InputError, SambatenError
 from sambaten._fields import flag_name
 from sambaten_cli._kafka_options import Kafka, KafkaSettings, kafka_from
 from sambaten_cli._logging import LogSettings, set_up
 from sambaten_cli._options import build, option, options
-from sambaten_cli._progress import progress_bar
+from sambaten_cli._screen import progress_bar
 from sambaten_cli._signals import deferred_stop
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._live.settings import LiveSettings
+from sambaten_producer._settings import InputSettings, LiveSettings
+
+if TYPE_CHECKING:
+    from prometheus_client import CollectorRegistry
+
+    from sambaten_producer._live import Feed
 
 log = logging.getLogger("sambaten.produce")
 
@@ -46,7 +53,7 @@ def command(source: str, stream: str, **flags: Any) -> None:
     (Bluesky), mastodon, kafka (a topic of JSON events) and - (lines on standard input) run until
     they are stopped, in windows of 1m by default. Mastodon's token is SAMBATEN_MASTODON_TOKEN.
     """
-    from sambaten._codec import check_stream_name
+    from sambaten._wire import check_stream_name
 
     kind = source if source in _FLAGS else "FILE"
     _refuse_unused(kind)
@@ -58,9 +65,24 @@ def command(source: str, stream: str, **flags: Any) -> None:
             _send_file(source, kafka, stream, inputs, plain=flags["log_format"] != "json")
         else:
             with deferred_stop() as stop:
-                from sambaten_producer._live.running import run_live
+                from sambaten_producer._live import run_live
 
-                run_live(source, kafka.config, kafka.topic, stream, live, inputs, stop)
+                serve = partial(_serving, live.http)
+                run_live(source, kafka.config, kafka.topic, stream, live, inputs, stop, serve)
+
+
+@contextmanager
+def _serving(
+    address: tuple[str, int] | None, registry: "CollectorRegistry", feed: "Feed"
+) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    from sambaten_consumer._http import Site, listen, serving
+
+    with serving(listen(address, SambatenError), Site(registry, feed.alive, feed.ready)) as url:
+        log.info("serving /metrics and probes on %s", url.removeprefix("http://"))
+        yield
 
 
 def _refuse_unused(kind: str) -> None:
@@ -72,10 +94,8 @@ def _refuse_unused(kind: str) -> None:
 
 
 def _send_file(path: str, kafka: Kafka, stream: str, inputs: InputSettings, *, plain: bool) -> None:
-    from contextlib import ExitStack
-
     from sambaten_producer._cluster import Cluster
-    from sambaten_producer._files.source import open_file
+    from sambaten_producer._files import open_file
     from sambaten_producer._sender import Sender
 
     cluster = Cluster(kafka.config)

@@ -19,8 +19,10 @@ from sambaten_cli._options import option
 @option("--stream", metavar="NAME", help="The stream to read.  [default: the only one]")
 def command(state: Path, out: Path, stream: str | None) -> None:
     """Write a model's answers as one HTML page that works offline."""
-    from sambaten_cli._report import write_report
-    from sambaten_state._reading import read_snapshot
+    from sambaten_consumer._answers import render
+    from sambaten_state._export import write_whole
+    from sambaten_state._folder import read_snapshot
 
-    write_report(*read_snapshot(state, stream), out)
+    html = render(*read_snapshot(state, stream)).encode()
+    write_whole(out, lambda file: file.write(html))
     click.echo(f"Wrote {out}.", err=True)

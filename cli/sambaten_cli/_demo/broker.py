@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from confluent_kafka import KafkaException, Producer
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 
 # A partition keeps its newest 5 MiB or 100,000 batches. The rest is room for a batch that has
 # been read in part, and for the records' own framing.

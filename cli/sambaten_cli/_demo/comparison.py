@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sambaten._stream.results import Snapshot
+from sambaten._snapshot import Snapshot
 from sambaten_cli._demo.network import Group, Planted
-from sambaten_consumer._answers import anomalies, views, wording
-from sambaten_consumer._answers.text import TimeFormat
+from sambaten_consumer._answers import TimeFormat, anomalous_slices, component, when_active
 
 _MEMBER = 0.15  # of the strongest member's loading
 _FOUND = 0.5  # overlap of the two sets of members, as a part of their union
@@ -29,9 +28,9 @@ def lines(planted: Planted, snapshot: Snapshot) -> Iterator[str]:
     yield f"{'group':<13}{'members':<9}{'active':<28}| {_row('component', 'right', 'wrong')}active"
     for row, group in enumerate(planted.groups):
         if row in matches:
-            component = views.component(snapshot, matches[row], 1)
-            result = _counts(component["id"], group, found[matches[row]])
-            yield _planted(group, time) + result + wording.when_active(component, time)
+            view = component(snapshot, matches[row], 1)
+            result = _counts(view["id"], group, found[matches[row]])
+            yield _planted(group, time) + result + when_active(view, time)
         else:
             yield _planted(group, time) + "not found"
     yield _planted(planted.burst, time) + _burst(planted.burst, snapshot, time)
@@ -48,7 +47,7 @@ def _members(snapshot: Snapshot, column: int) -> frozenset[str]:
 
 
 def _burst(burst: Group, snapshot: Snapshot, time: TimeFormat) -> str:
-    for scored in anomalies.anomalies(snapshot):
+    for scored in anomalous_slices(snapshot):
         if scored["start"] <= burst.first < scored["start"] + time.window:
             named = frozenset().union(*scored["entities"])
             return _counts("anomaly", burst, named) + time(scored["start"])

@@ -10,19 +10,17 @@ from typing import Any
 
 import click
 
-from sambaten._codec import encode
-from sambaten._errors import InputError, SambatenError
-from sambaten._message import Layout
+from sambaten import InputError, SambatenError
+from sambaten._wire import Layout, encode
 from sambaten_cli._demo.broker import Pacer, embedded_broker
-from sambaten_cli._progress import progress_bar
+from sambaten_cli._screen import progress_bar
 from sambaten_cli._signals import deferred_stop
-from sambaten_consumer._executors.settings import ExecutorSettings
-from sambaten_consumer._pipeline.streams import Streams
-from sambaten_consumer._reading.loop import Controls
+from sambaten_consumer._kafka import Controls
+from sambaten_consumer._pipeline import Streams
 from sambaten_consumer._service import Job, consume
-from sambaten_consumer._settings import HttpSettings
+from sambaten_consumer._settings import ExecutorSettings, HttpSettings
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._files.source import FileSource
+from sambaten_producer._files import FileSource
 from sambaten_producer._sender import Sender
 
 STREAM = "default"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._stream.results import Snapshot
+from sambaten._snapshot import Snapshot
 from sambaten._types import Floats
 from sambaten_consumer._answers import views
 
@@ -40,7 +40,7 @@ def scored_slices(snapshot: Snapshot) -> list[views.View]:
     ]
 
 
-def anomalies(snapshot: Snapshot) -> list[views.View]:
+def anomalous_slices(snapshot: Snapshot) -> list[views.View]:
     """Newest first."""
     return [view for view in scored_slices(snapshot) if view["anomaly"]]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sambaten._types import Floats, Ints
-from sambaten_consumer._answers.timeline import longest_pause, peaks
+from sambaten_consumer._answers.periods import longest_pause, peaks
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG view box, which the page stretches
 _COLUMNS = 330

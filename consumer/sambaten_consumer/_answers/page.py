@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import jinja2
 import numpy as np
 
-from sambaten._stream.results import Snapshot
+from sambaten._fields import duration_text
+from sambaten._snapshot import Snapshot
 from sambaten_consumer._answers import anomalies, text, views, wording
 from sambaten_consumer._answers.charts import Axis, frame_for
 
@@ -28,7 +29,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(printable=text.printable, counted=text.counted, span=text.span_text)
+    templates.filters.update(printable=text.printable, counted=text.counted, span=duration_text)
     templates.globals.update(policy=POLICY, wording=wording)
     return templates
 
@@ -41,7 +42,7 @@ def render(stream: str, snapshot: Snapshot, *, live_streams: Sequence[str] = ())
     """With `live_streams`, the page links to those and reloads itself."""
     axis, slices = Axis(snapshot.slices.start), snapshot.slices
     threshold = float(anomalies.thresholds(snapshot)[-1])
-    unusual = anomalies.by_score(anomalies.anomalies(snapshot))
+    unusual = anomalies.by_score(anomalies.anomalous_slices(snapshot))
     components = [
         views.component(snapshot, column, _MEMBERS)
         | {"plot": axis.bars(views.activity(snapshot, column))}

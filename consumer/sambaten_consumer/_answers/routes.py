@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from sambaten._fields import Parser, choice, integer
-from sambaten._stream.results import Snapshot
-from sambaten_consumer._answers import anomalies, entities, page, views
+from sambaten._snapshot import Snapshot
+from sambaten_consumer._answers import anomalies, neighbours, page, views
 from sambaten_consumer._answers.text import printable
 from sambaten_consumer._answers.views import View
 
@@ -15,7 +15,7 @@ MAX_REPLY_BYTES = 4 * 2**20
 
 _STREAMS = "/api/v1/streams"
 _ROUTE = re.compile(rf"{_STREAMS}/([^/]+)(?:/(components/[0-9]{{1,18}}|[a-z]+))?")
-_HEADERS = {
+SAFE_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": f"{page.POLICY}; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -27,10 +27,6 @@ class Reply:
     status: int
     content_type: str
     body: bytes
-
-    @property
-    def headers(self) -> Mapping[str, str]:
-        return _HEADERS
 
 
 class _RefusedError(Exception):
@@ -70,7 +66,11 @@ def respond(path: str, query: Mapping[str, str], snapshots: Mapping[str, Snapsho
             raise _RefusedError(400, "the reply would be over 4 MiB: lower limit or top")
         return reply
     except _RefusedError as refusal:
-        return _json(refusal.status, {"error": str(refusal)})
+        return error_reply(refusal.status, str(refusal))
+
+
+def error_reply(status: int, text: str) -> Reply:
+    return _json(status, {"error": text})
 
 
 def _json(status: int, view: View) -> Reply:
@@ -144,7 +144,7 @@ def _entity(snapshot: Snapshot, query: _Query) -> View:
             row = snapshot.labels[mode].index(label)
         except ValueError:
             continue
-        found.append(entities.entity(snapshot, mode, row, top))
+        found.append(neighbours.entity(snapshot, mode, row, top))
     if not found:
         raise _RefusedError(404, f"the model has no entity '{printable(label)}'")
     return {"label": label, "modes": found}
@@ -153,7 +153,9 @@ def _entity(snapshot: Snapshot, query: _Query) -> View:
 def _anomalies(snapshot: Snapshot, query: _Query) -> View:
     everything = query.parsed("all", "false", choice("true", "false")) == "true"
     since = query.whole("since", -(2**62), -(2**62))
-    slices = anomalies.scored_slices(snapshot) if everything else anomalies.anomalies(snapshot)
+    slices = (
+        anomalies.scored_slices(snapshot) if everything else anomalies.anomalous_slices(snapshot)
+    )
     slices = [view for view in slices if view["start"] >= since]
     if query.parsed("sort", "time", choice("time", "score")) == "score":
         slices = anomalies.by_score(slices)

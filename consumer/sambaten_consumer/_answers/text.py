@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sambaten._stream.results import Snapshot
+from sambaten._snapshot import Snapshot
 
 _DAY = 86_400
 _YEAR = 365 * _DAY
@@ -22,14 +22,6 @@ def printable(label: str, most: int = 48) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def span_text(seconds: int) -> str:
-    """A window's length, as `--window` takes it."""
-    for unit, size in (("d", _DAY), ("h", 3600), ("m", 60)):
-        if seconds % size == 0:
-            return f"{seconds // size}{unit}"
-    return f"{seconds}s"
 
 
 @dataclass(frozen=True)

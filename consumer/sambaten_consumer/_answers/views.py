@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sambaten._stream.results import ComponentEvent, Snapshot, Surprise
+from sambaten._snapshot import ComponentEvent, Snapshot, Surprise
 from sambaten._types import Floats, Ints
+from sambaten_consumer._answers.periods import active_periods, equal_runs, peaks
 from sambaten_consumer._answers.text import TimeFormat, clipped
-from sambaten_consumer._answers.timeline import active_periods, equal_runs, peaks
 
 View: TypeAlias = dict[str, Any]
 

@@ -11,12 +11,13 @@ import sys
 import threading
 import time
 
-from sambaten_consumer._executors import wire
+from sambaten_consumer._executors import framing
 from sambaten_consumer._executors.supervisor import WorkerLostError
 
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_WORKER = os.path.join(os.path.dirname(__file__), "worker.py")
 _START_SECONDS = 300.0
 _FIRST_BACKOFF_SECONDS = 1.0
 
@@ -26,7 +27,7 @@ class _Worker:
         self._socket, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs.fileno())],
+                [sys.executable, "-P", _WORKER, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.PIPE,  # never written: its end tells the worker that we are gone
                 stdout=subprocess.DEVNULL,
@@ -40,8 +41,8 @@ class _Worker:
         if not self._has_started():
             return None
         self._socket.settimeout(timeout)
-        wire.send(self._socket, frozen)
-        return wire.receive(self._socket)
+        framing.send(self._socket, frozen)
+        return framing.receive(self._socket)
 
     def _has_started(self) -> bool:
         if not self.is_up:
@@ -75,7 +76,7 @@ class Pool:
 
     def prepare(self) -> None:
         if self.width:
-            from sambaten._algebra.als import warm_up
+            from sambaten._model import warm_up
 
             warm_up()  # fills the cache that the workers load the kernels from
 

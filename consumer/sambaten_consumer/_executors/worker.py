@@ -7,8 +7,6 @@ import socket
 import sys
 import threading
 
-from sambaten_consumer._executors import wire
-
 
 def _exit_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
@@ -17,16 +15,16 @@ def _exit_with_parent() -> None:
 
 def _serve(channel: socket.socket) -> None:
     # Imported once the signals are set and the parent is watched, since they take a while.
-    from sambaten._algebra.als import warm_up
-    from sambaten._algebra.threads import set_threads
-    from sambaten_consumer._executors import task
+    from sambaten._model import warm_up
+    from sambaten._threads import set_threads
+    from sambaten_consumer._executors import framing, task
 
     set_threads(1)
     warm_up()
     with contextlib.suppress(EOFError, ConnectionError):
         channel.sendall(b"!")
         while True:
-            wire.send(channel, task.run(wire.receive(channel)))
+            framing.send(channel, task.run(framing.receive(channel)))
 
 
 if __name__ == "__main__":

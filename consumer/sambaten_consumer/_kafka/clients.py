@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
-from sambaten._codec import MAX_MESSAGE_BYTES
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
+from sambaten._wire import MAX_MESSAGE_BYTES
 
 _log = logging.getLogger(__name__)
 _Client = TypeVar("_Client")

@@ -1,9 +1,9 @@
 """What the group's committed offsets say. Checkpoints never depend on them."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import msgspec
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 
@@ -17,7 +17,9 @@ class Commit:
     buffered: bool  # some of their slices are still to be folded in
 
     def at(self, topic: str, partition: int) -> TopicPartition:
-        return TopicPartition(topic, partition, self.offset, msgspec.json.encode(self).decode())
+        note = {"offset": self.offset, "topic_id": self.topic_id, "streams": self.streams}
+        text = json.dumps(note | {"buffered": self.buffered}, separators=(",", ":"))
+        return TopicPartition(topic, partition, self.offset, text)
 
 
 def fetch(client: Consumer, topic: str, partitions: Iterable[int]) -> dict[int, Commit] | None:
@@ -29,7 +31,9 @@ def fetch(client: Consumer, topic: str, partitions: Iterable[int]) -> dict[int, 
     commits = {}
     for place in places:
         try:
-            commits[place.partition] = msgspec.json.decode(place.metadata or "", type=Commit)
-        except msgspec.DecodeError:
+            note = json.loads(place.metadata or "")
+            where = int(note["offset"]), str(note["topic_id"])
+            commits[place.partition] = Commit(*where, int(note["streams"]), bool(note["buffered"]))
+        except (ValueError, TypeError, KeyError):
             continue  # none yet, or set by some other tool
     return commits

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 from sambaten_consumer._kafka.clients import Clients
 from sambaten_consumer._kafka.commits import Commit
 

@@ -7,14 +7,13 @@ import logging
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka import Message as Record
+from confluent_kafka import KafkaError, KafkaException, Message as Record
 from confluent_kafka.cimpl import NewTopic
 
-from sambaten._codec import MAX_MESSAGE_BYTES
-from sambaten._errors import SambatenError
-from sambaten._stream.results import Update
-from sambaten_consumer._answers.results import update_summary
+from sambaten import SambatenError
+from sambaten._snapshot import Update
+from sambaten._wire import MAX_MESSAGE_BYTES
+from sambaten_consumer._answers import update_summary
 from sambaten_consumer._kafka.clients import Clients
 from sambaten_consumer._metrics import Metrics
 

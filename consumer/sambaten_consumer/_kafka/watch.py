@@ -15,7 +15,7 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import ConfigResource, OffsetSpec  # type: ignore[attr-defined]
 
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
 from sambaten_consumer._kafka.clients import Clients
 
 _log = logging.getLogger(__name__)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from sambaten._message import Layout, Message, Part
-from sambaten_consumer._pipeline.values import Refusal
+from sambaten._wire import Layout, Message, Part
+from sambaten_consumer._pipeline.receipts import Refusal
 
 
 def check_layout(message: Message, layout: Layout) -> Refusal | None:

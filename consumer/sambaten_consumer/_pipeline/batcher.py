@@ -8,13 +8,12 @@ The watermark only times batches: it never makes an event late.
 """
 
 import bisect
-import json
 from collections.abc import Callable
 
-from sambaten._message import Layout, Message, Part
 from sambaten._types import State
+from sambaten._wire import Layout, Message, Part
 from sambaten_consumer._pipeline.buffer import Buffer
-from sambaten_consumer._pipeline.settings import BatchSettings
+from sambaten_consumer._settings import BatchSettings
 
 # However far a producer lags, the watermark is at most this many slices behind the newest.
 MAX_OPEN_SLICES = 4
@@ -109,9 +108,10 @@ class Batcher:
         self._overdue = False
 
     def state(self) -> State:
-        return {"buffer": self.buffer.state(), "marks": json.dumps(self._marks)}
+        return {"buffer": self.buffer.state(), "marks": self._marks}
 
     def restore(self, state: State, stream: str, layout: Layout) -> None:
-        self.buffer.restore(state["buffer"], stream, layout)
-        self._marks = json.loads(state["marks"])
+        if "buffer" in state:
+            self.buffer.restore(state["buffer"], stream, layout)
+        self._marks = state["marks"]
         self._touched = dict.fromkeys(self.buffer.starts, self._clock())

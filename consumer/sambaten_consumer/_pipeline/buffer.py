@@ -1,7 +1,6 @@
 """Holds accepted parts until they are folded in. They leave it oldest slice first."""
 
 import bisect
-import json
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
@@ -9,13 +8,13 @@ from operator import attrgetter
 
 import numpy as np
 
-from sambaten._message import Layout, Message, Part
-from sambaten._stream.serial import numbered, unnumbered
 from sambaten._types import State
+from sambaten._wire import Layout, Message, Part
 
 # Python's own share of the memory that a part and a label take.
 _PART_BYTES = 1024
 _LABEL_BYTES = 64
+_PART_COLUMNS = ("start", "events", "cells", "bytes")
 _START = attrgetter("start")
 
 
@@ -37,10 +36,8 @@ class _Held:
 
     def take(self, last: int) -> tuple[tuple[Part, ...], int]:
         """The parts that start at or before `last`, and their bytes."""
-        first, self.taken = (
-            self.taken,
-            bisect.bisect(self.message.parts, last, self.taken, key=_START),
-        )
+        first = self.taken
+        self.taken = bisect.bisect(self.message.parts, last, first, key=_START)
         freed = sum(self.costs[first : self.taken])
         self._taken_bytes += freed
         return self.message.parts[first : self.taken], freed
@@ -98,38 +95,41 @@ class Buffer:
     def producers(self) -> set[str]:
         return {held.message.producer for held in self._held}
 
-    def state(self) -> State:
+    def state(self) -> State | None:
         """A fixed number of arrays, however many messages are held."""
         if not self._held:
-            return {}
+            return None
         messages = [held.rest() for held in self._held]
         parts = [part for message in messages for part in message.parts]
         costs = [cost for held in self._held for cost in held.costs[held.taken :]]
         rows = [(p.start, p.events, len(p.values), c) for p, c in zip(parts, costs, strict=True)]
-        headers = [(m.producer, m.position, len(m.parts), [*map(len, m.labels)]) for m in messages]
         labels = zip(*(message.labels for message in messages), strict=True)
         return {
-            "messages": json.dumps(headers),
-            "labels": numbered([name for names in mode for name in names] for mode in labels),
-            "parts": np.array(rows, np.int64),
+            "messages": [
+                {"producer": m.producer, "position": m.position, "parts": len(m.parts)}
+                | {"labels": [*map(len, m.labels)]}
+                for m in messages
+            ],
+            "labels": [[name for names in mode for name in names] for mode in labels],
+            "parts": dict(zip(_PART_COLUMNS, np.array(rows, np.int64).T, strict=True)),
             "indices": np.concatenate([part.indices for part in parts], axis=1),
             "values": np.concatenate([part.values for part in parts]),
         }
 
     def restore(self, state: State, stream: str, layout: Layout) -> None:
         """On an empty buffer."""
-        if not state:
-            return
         parts, cell = [], 0
-        for start, events, cells, _ in state["parts"].tolist():
+        *columns, costs = (state["parts"][name].tolist() for name in _PART_COLUMNS)
+        for start, events, cells in zip(*columns, strict=True):
             span = slice(cell, cell := cell + cells)
             # Copies, so that each part's memory goes when the part does.
             indices, values = state["indices"][:, span].copy(), state["values"][span].copy()
             parts.append(Part(start, events, indices, values))
-        names = [iter(mode) for mode in unnumbered(state["labels"])]
-        costs, part = state["parts"][:, 3].tolist(), 0
-        for producer, position, count, sizes in json.loads(state["messages"]):
-            labels = tuple(list(islice(mode, n)) for mode, n in zip(names, sizes, strict=True))
-            span = slice(part, part := part + count)
-            message = Message(stream, layout, producer, position, labels, tuple(parts[span]))
-            self._hold(_Held(message, costs[span]))
+        names, part = [iter(mode) for mode in state["labels"]], 0
+        for header in state["messages"]:
+            labels = tuple(map(list, map(islice, names, header["labels"])))
+            span = slice(part, part := part + header["parts"])
+            sender = header["producer"], header["position"]
+            self._hold(
+                _Held(Message(stream, layout, *sender, labels, tuple(parts[span])), costs[span])
+            )

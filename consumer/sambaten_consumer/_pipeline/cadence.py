@@ -8,7 +8,7 @@ CURSOR_SECONDS = 300.0
 
 
 class Budget:
-    """What one checkpoint of every open stream costs, so that they share one tenth."""
+    """The time that one checkpoint of every open stream takes; they get a tenth of all time."""
 
     def __init__(self, interval: float, clock: Callable[[], float]) -> None:
         self.interval = interval
@@ -17,7 +17,7 @@ class Budget:
 
 
 class Cadence:
-    """Of one stream."""
+    """Times one stream's checkpoints, within the budget that all streams share."""
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
@@ -39,7 +39,10 @@ class Cadence:
         self.saved(0.0)
 
     def due(self, *, caught_up: bool, moved: bool) -> bool:
-        """`moved`: the cursor has, which alone only saves rereading other streams' messages."""
+        """`moved` says that the Kafka offset has advanced past other streams' messages.
+
+        Saving that alone only spares a restart some reading, so it is done rarely.
+        """
         now, budget = self._budget.clock(), self._budget
         rest = max(budget.interval, budget.seconds / MOST_SHARE_OF_TIME)
         if not self.unsaved:

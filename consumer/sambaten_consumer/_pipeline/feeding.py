@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from sambaten._message import Message
-
-if TYPE_CHECKING:
-    from sambaten_consumer._pipeline.pipeline import Pipeline
+from sambaten._wire import Message
+from sambaten_consumer._pipeline.pipeline import Pipeline
 
 
 @dataclass
-class Tally:
+class Outcome:
     """What has become of the events so far."""
 
     folded: int = 0
@@ -20,14 +17,14 @@ class Tally:
 
 
 def feed(
-    pipeline: "Pipeline", messages: Iterable[Message], go_on: Callable[[Tally], bool]
-) -> Tally:
+    pipeline: Pipeline, messages: Iterable[Message], go_on: Callable[[Outcome], bool]
+) -> Outcome:
     """Fold everything in and checkpoint. `go_on` is asked after each message and each batch.
 
     If it says no, the buffer is saved as it is, and feeding the same messages again ends with
     the model of an unbroken run.
     """
-    tally, before = Tally(), (pipeline.counts.messages, pipeline.totals)
+    tally, before = Outcome(), (pipeline.counts.messages, pipeline.totals)
     for _ in _steps(pipeline, messages, tally):
         if not go_on(tally):
             break
@@ -39,7 +36,7 @@ def feed(
     return tally
 
 
-def _steps(pipeline: "Pipeline", messages: Iterable[Message], tally: Tally) -> Iterator[None]:
+def _steps(pipeline: Pipeline, messages: Iterable[Message], tally: Outcome) -> Iterator[None]:
     for message in messages:
         for update in iter(pipeline.fold_due, None):
             tally.folded += update.events

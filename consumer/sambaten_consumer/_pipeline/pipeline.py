@@ -3,22 +3,30 @@
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
-from sambaten._message import Message
-from sambaten._stream.model import StreamModel
-from sambaten._stream.results import Segment, Snapshot, Totals, Update
-from sambaten._stream.serial import layout_state, snapshot_from, snapshot_state
-from sambaten._types import State
+from sambaten._settings import ModelSettings
+from sambaten._snapshot import Segment, Snapshot, Totals, Update
+from sambaten._wire import Layout, Message
 from sambaten_consumer._pipeline import recorded
 from sambaten_consumer._pipeline.admission import check_layout, split_late
 from sambaten_consumer._pipeline.batcher import Batcher
 from sambaten_consumer._pipeline.cadence import Budget, Cadence
 from sambaten_consumer._pipeline.positions import Positions
-from sambaten_consumer._pipeline.values import Counts, Cursor, Receipt, Saved
-from sambaten_state._folder import Loaded, StreamFolder
-from sambaten_state._owner import Owner
+from sambaten_consumer._pipeline.receipts import Receipt, Saved
+from sambaten_state._folder import Loaded, Owner, StreamFolder
+from sambaten_state._schema import Checkpoint, Counts, Cursor
+
+if TYPE_CHECKING:
+    from sambaten._model import Model
+
+
+def new_model(settings: ModelSettings, layout: Layout) -> "Model":
+    """Imported late, so that a wrong call is answered before the compiler has loaded."""
+    from sambaten._model import Model
+
+    return Model(settings, layout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Shared:
 class Pipeline:
     """Claims a stream and goes on from its checkpoint.
 
-    For one thread; others may read `snapshot`, `saved`, `counts` and the `buffered_` figures.
+    For one thread; others may read `snapshot`, `saved`, `counts` and `buffered_slices`.
     Nothing is written but by `checkpoint`, which may come between any two calls and changes no
     later result. After an exception from a fold, close the pipeline and claim the stream again.
     """
@@ -49,15 +57,15 @@ class Pipeline:
         # The last batch was cut by the clock or by the end of input, so a replay would differ.
         self.must_checkpoint = False
         self._shared = shared
-        self._positions = Positions()
-        self._model: StreamModel | None = None  # from the first part on
+        self._positions = Positions({})
+        self._model: Model | None = None  # from the first part on
         self._segments: list[Segment] = []  # made but not yet stored
         self._folding = False
         self._owner = Owner(folder)
         try:
             loaded = self._owner.load()
-            state = loaded.state if loaded else {}
-            self._settings, batch = recorded.reconcile(shared.given, state, folder.path)
+            stored = loaded.checkpoint.settings if loaded else None
+            self._settings, batch = recorded.reconcile(shared.given, stored, folder.path)
             self._batcher = Batcher(batch, shared.budget.clock)
             if loaded:
                 self._restore(loaded)
@@ -86,10 +94,6 @@ class Pipeline:
         return len(self._batcher.buffer.starts)
 
     @property
-    def buffered_nonzeros(self) -> int:
-        return self._batcher.buffer.total_cells
-
-    @property
     def unsaved(self) -> bool:
         """Whether it holds messages or updates that no checkpoint has."""
         return self._cadence.unsaved
@@ -102,23 +106,19 @@ class Pipeline:
         if self._batcher.due():
             raise RuntimeError("a batch is due: fold it in before offering the next message")
         if self._model is None and message.parts:
-            self._model = StreamModel(self._settings, message.layout)
+            self._model = new_model(self._settings, message.layout)
         self._cadence.changed()
         if self._model and (refusal := check_layout(message, self._model.layout)):
-            self._count(wrong_layout=1)
+            self.counts = self.counts.plus(wrong_layout=1)
             return Receipt(refusal=refusal)
         if self._positions.is_repeat(message):
-            self._count(duplicates=1)
+            self.counts = self.counts.plus(duplicates=1)
             return Receipt(duplicate=True)
         accepted, refusal = split_late(message, self._model.accepts) if self._model else ([], None)
         self._positions.advance(message)
         self._batcher.add(message, accepted)
-        self._count(messages=1, late_events=refusal.events if refusal else 0)
+        self.counts = self.counts.plus(messages=1, late_events=refusal.events if refusal else 0)
         return Receipt(sum(part.events for part in accepted), refusal=refusal)
-
-    def _count(self, **added: int) -> None:
-        sums = {name: getattr(self.counts, name) + number for name, number in added.items()}
-        self.counts = replace(self.counts, **sums)
 
     def fold_due(self) -> Update | None:
         """Fold in one batch that is full by count or by size, if there is one."""
@@ -176,35 +176,27 @@ class Pipeline:
         while self._segments:
             self._owner.archive(self._segments[0])
             del self._segments[0]
-        generation, size = self._owner.publish(self._state(snapshot))
+        generation, size = self._owner.publish(self._content(snapshot))
         self.snapshot, self.must_checkpoint = snapshot, False
         self.saved = Saved(generation, time.time(), size, clock() - began, self.cursor)
         self._cadence.saved(self.saved.seconds)
         return self.saved
 
-    def _state(self, snapshot: Snapshot | None) -> State:
-        state: State = {"counts": asdict(self.counts), "producers": self._positions.state()}
-        if self.cursor:
-            state["cursor"] = asdict(self.cursor)
-        if self._model:
-            state["settings"] = recorded.record(self._model.settings, self._batcher.settings)
-            state["layout"] = layout_state(self._model.layout)
-            state["model"] = self._model.state()
-            state["pending"] = self._batcher.state()
-        if snapshot:
-            state["snapshot"] = snapshot_state(snapshot)
-        return state
+    def _content(self, snapshot: Snapshot | None) -> Checkpoint:
+        progress = self.counts, self._positions.reached, self.cursor
+        if (model := self._model) is None:
+            return Checkpoint(*progress)
+        settings = recorded.record(model.settings, self._batcher.settings)
+        pending = self._batcher.state()
+        return Checkpoint(*progress, settings, model.layout, pending, model.state(), snapshot)
 
     def _restore(self, loaded: Loaded) -> None:
-        state = loaded.state
-        self.counts = Counts(**state["counts"])
-        self._positions = Positions(state["producers"])
-        if "cursor" in state:
-            self.cursor = Cursor(**state["cursor"])
-        if "model" in state:
-            self._model = StreamModel.restore(state["model"])
-            self._batcher.restore(state["pending"], self.stream, self._model.layout)
-        if "snapshot" in state:
-            self.snapshot = snapshot_from(state["snapshot"])
+        stored = loaded.checkpoint
+        self.counts, self.cursor, self.snapshot = stored.counts, stored.cursor, stored.snapshot
+        self._positions = Positions(stored.producers)
+        if stored.layout and stored.model and stored.pending:
+            self._model = new_model(self._settings, stored.layout)
+            self._model.restore(stored.model)
+            self._batcher.restore(stored.pending, self.stream, stored.layout)
         self.saved = Saved(loaded.generation, loaded.time, loaded.bytes, 0.0, self.cursor)
         self.fallbacks = len(loaded.damaged)

@@ -1,9 +1,9 @@
 """Recognises repeated messages by their producer's position."""
 
-import json
 from collections import OrderedDict
+from collections.abc import Mapping
 
-from sambaten._message import Message
+from sambaten._wire import Message
 
 MAX_PRODUCERS = 100_000
 
@@ -11,18 +11,15 @@ MAX_PRODUCERS = 100_000
 class Positions:
     """Remembers the MAX_PRODUCERS producers that last sent something new."""
 
-    def __init__(self, state: str = "{}") -> None:
-        self._reached: OrderedDict[str, int] = OrderedDict(json.loads(state))
+    def __init__(self, reached: Mapping[str, int]) -> None:
+        self.reached = OrderedDict(reached)
 
     def is_repeat(self, message: Message) -> bool:
-        reached = self._reached.get(message.producer)
+        reached = self.reached.get(message.producer)
         return reached is not None and message.position <= reached
 
     def advance(self, message: Message) -> None:
-        self._reached[message.producer] = int(message.position)
-        self._reached.move_to_end(message.producer)
-        if len(self._reached) > MAX_PRODUCERS:
-            self._reached.popitem(last=False)
-
-    def state(self) -> str:
-        return json.dumps(self._reached)
+        self.reached[message.producer] = int(message.position)
+        self.reached.move_to_end(message.producer)
+        if len(self.reached) > MAX_PRODUCERS:
+            self.reached.popitem(last=False)

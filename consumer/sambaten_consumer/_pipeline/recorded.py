@@ -1,30 +1,28 @@
 """Reconciles the flags that were given with the settings that a checkpoint records."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten._fields import flag_name
 from sambaten._settings import ModelSettings
-from sambaten._types import State
-from sambaten_consumer._pipeline.settings import BatchSettings
+from sambaten_consumer._settings import BatchSettings
 
 
-def record(model: ModelSettings, batch: BatchSettings) -> str:
-    return json.dumps(asdict(model) | asdict(batch))
+def record(model: ModelSettings, batch: BatchSettings) -> dict[str, Any]:
+    return asdict(model) | asdict(batch)
 
 
 def reconcile(
-    given: Mapping[str, Any], checkpoint: State, folder: Path
+    given: Mapping[str, Any], stored: Mapping[str, Any] | None, folder: Path
 ) -> tuple[ModelSettings, BatchSettings]:
     """The checkpoint's settings, or without any the given ones. InputError if the two differ."""
-    if "settings" not in checkpoint:
+    if stored is None:
         return _split(given)
-    model, batch = _split(json.loads(checkpoint["settings"]))
-    recorded = asdict(model) | asdict(batch)
+    model, batch = _split(stored)
+    recorded = record(model, batch)
     for name, value in given.items():
         if _plain(value) != _plain(recorded[name]):
             raise InputError(

@@ -4,21 +4,17 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sambaten._errors import InputError
-from sambaten._message import Layout
-from sambaten._stream.serial import layout_from
+from sambaten import InputError
+from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
+from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, new_model
 from sambaten_consumer._pipeline.recorded import reconcile
-from sambaten_consumer._pipeline.settings import CheckpointSettings, WaitSettings
-from sambaten_consumer._pipeline.values import Cursor
-from sambaten_state._folder import StreamFolder
-from sambaten_state._reading import list_streams
-
-if TYPE_CHECKING:
-    from sambaten_consumer._pipeline.pipeline import Pipeline
+from sambaten_consumer._settings import CheckpointSettings, WaitSettings
+from sambaten_state._folder import StreamFolder, list_streams
+from sambaten_state._schema import Checkpoint, Cursor
 
 
 class Streams:
@@ -34,10 +30,8 @@ class Streams:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._state_dir = Path(state_dir)
-        self._given = given
-        self._executor = executor
-        self._batch_wait = (wait or WaitSettings()).batch_wait
-        self._budget = Budget((checkpoints or CheckpointSettings()).checkpoint_interval, clock)
+        budget = Budget((checkpoints or CheckpointSettings()).checkpoint_interval, clock)
+        self._shared = Shared(given, executor, (wait or WaitSettings()).batch_wait, budget)
 
     def check(self, stream: str, layout: Layout | None = None) -> Cursor | None:
         """The stream's saved cursor. Reads only.
@@ -46,28 +40,22 @@ class Streams:
         """
         folder = StreamFolder(self._state_dir, stream)
         loaded = folder.load(["settings", "layout", "cursor"], quiet=True)
-        state = loaded.state if loaded else {}
-        settings, _ = reconcile(self._given, state, folder.path)
-        if layout and "layout" not in state:
-            from sambaten._stream.model import StreamModel
-
-            StreamModel(settings, layout)
-        elif layout and layout != (held := layout_from(state["layout"])):
+        stored = loaded.checkpoint if loaded else Checkpoint()
+        settings, _ = reconcile(self._shared.given, stored.settings, folder.path)
+        if layout and stored.layout is None:
+            new_model(settings, layout)
+        elif layout and stored.layout and layout != stored.layout:
             raise InputError(
-                f"{folder.path}: {mismatch(held, layout)}: give the same --columns, --window and "
-                "--undirected as before, or another --stream or --state"
+                f"{folder.path}: {mismatch(stored.layout, layout)}: give the same --columns, "
+                "--window and --undirected as before, or another --stream or --state"
             )
-        return Cursor(**state["cursor"]) if "cursor" in state else None
+        return stored.cursor
 
     def survey(self) -> dict[str, Cursor | None]:
         """`check` every stream that has a checkpoint."""
         return {stream: self.check(stream) for stream in list_streams(self._state_dir)}
 
-    def claim(self, stream: str, layout: Layout | None = None) -> "Pipeline":
+    def claim(self, stream: str, layout: Layout | None = None) -> Pipeline:
         """Fence off every earlier owner, then load the stream. A refused call fences nobody."""
         self.check(stream, layout)
-        # Imported late, so that a wrong call is answered before the compiler has loaded.
-        from sambaten_consumer._pipeline.pipeline import Pipeline, Shared
-
-        shared = Shared(self._given, self._executor, self._batch_wait, self._budget)
-        return Pipeline(StreamFolder(self._state_dir, stream), shared)
+        return Pipeline(StreamFolder(self._state_dir, stream), self._shared)

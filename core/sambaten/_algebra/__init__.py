@@ -1,1 +1,45 @@
 """Tensors, kernels, ALS and measures: the algebra that every method builds on."""
+
+from sambaten._algebra.als import (
+    Fit as Fit,
+    cp_als as cp_als,
+    random_factors as random_factors,
+    warm_up as warm_up,
+)
+from sambaten._algebra.at_cells import (
+    in_lanes as in_lanes,
+    inner_products as inner_products,
+    values_at as values_at,
+)
+from sambaten._algebra.corcondia import fit_best_rank as fit_best_rank, get_rank as get_rank
+from sambaten._algebra.jit import kernel as kernel
+from sambaten._algebra.lanes import load as load, padded as padded, store as store, zeros as zeros
+from sambaten._algebra.layouts import (
+    TensorLayout as TensorLayout,
+    lay_out as lay_out,
+    mttkrp as mttkrp,
+    stack as stack,
+)
+from sambaten._algebra.measures import congruence as congruence, relative_error as relative_error
+from sambaten._algebra.solving import (
+    NEGLIGIBLE as NEGLIGIBLE,
+    descend as descend,
+    inverse as inverse,
+    solve as solve,
+)
+from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
+from sambaten._algebra.tall import (
+    cross_product as cross_product,
+    flush as flush,
+    multiply_rows as multiply_rows,
+)
+from sambaten._algebra.tensor import (
+    CPModel as CPModel,
+    DenseTensor as DenseTensor,
+    SparseTensor as SparseTensor,
+    Tensor as Tensor,
+    densest_form as densest_form,
+    energy as energy,
+    gram_of as gram_of,
+    magnitude as magnitude,
+)

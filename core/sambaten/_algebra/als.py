@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.mttkrp import TensorLayout, lay_out
+from sambaten._algebra.layouts import TensorLayout, lay_out
 from sambaten._algebra.sweeps import Sweeps
 from sambaten._algebra.tensor import CPModel, SparseTensor, Tensor, energy, magnitude
-from sambaten._algebra.threads import single_threaded_blas
+from sambaten._threads import single_threaded_blas
 from sambaten._types import Floats
 
 

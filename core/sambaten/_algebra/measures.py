@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from sambaten._algebra.mttkrp import mttkrp
+from sambaten._algebra.layouts import mttkrp
 from sambaten._algebra.tensor import CPModel, Tensor, energy
 from sambaten._types import Floats
 
@@ -26,7 +25,7 @@ def inner(tensor: Tensor, model: CPModel) -> float:
 def explained_energy(tensor: Tensor, model: CPModel) -> float:
     """1 - |X - model|^2 / |X|^2. Of a tensor of zeros, only a model of zeros explains all."""
     tensor, scale = safely_scaled(tensor)
-    model = _with_unit_peaks(model, scale)
+    model = with_unit_peaks(model, scale)
     total = energy(tensor)
     if total == 0:
         return 1.0 if model.energy() == 0 else -math.inf
@@ -36,26 +35,6 @@ def explained_energy(tensor: Tensor, model: CPModel) -> float:
 def relative_error(tensor: Tensor, model: CPModel) -> float:
     """|X - model| / |X|. Rounding hides errors below about 1e-7."""
     return math.sqrt(1 - explained_energy(tensor, model))
-
-
-def relative_fitness(tensor: Tensor, model: CPModel, baseline: CPModel) -> float:
-    """|X - model| / |X - baseline|: below 1 when the model fits better than the baseline."""
-    error, baseline_error = relative_error(tensor, model), relative_error(tensor, baseline)
-    if baseline_error == 0:
-        return 1.0 if error == 0 else math.inf
-    return error / baseline_error
-
-
-def factor_match_score(a: CPModel, b: CPModel) -> float:
-    """From 0 to 1: congruence times the ratio of weights, averaged over the best pairing.
-
-    If the ranks differ, the components left without a partner do not count.
-    """
-    a, b = _with_unit_peaks(a).normalised(), _with_unit_peaks(b).normalised()
-    weights = np.abs(a.weights)[:, None], np.abs(b.weights)[None, :]
-    larger = np.maximum(*weights)
-    scores = congruence(a.factors, b.factors) * np.minimum(*weights) / np.where(larger, larger, 1)
-    return float(scores[linear_sum_assignment(scores, maximize=True)].mean())
 
 
 def congruence(a: Sequence[Floats], b: Sequence[Floats]) -> Floats:
@@ -75,7 +54,7 @@ def safely_scaled(tensor: Tensor) -> tuple[Tensor, float]:
     return replace(tensor, values=tensor.values / peak), peak
 
 
-def _with_unit_peaks(model: CPModel, scale: float = 1.0) -> CPModel:
+def with_unit_peaks(model: CPModel, scale: float = 1.0) -> CPModel:
     """The model divided by `scale`, with all magnitude moved from the factors to the weights."""
     peaks = [np.abs(factor).max(axis=0, initial=0).astype(np.float64) for factor in model.factors]
     pairs = zip(model.factors, peaks, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 from sambaten._algebra.jit import kernel
 from sambaten._algebra.lanes import add_scaled, load, multiply, prefetch, store, zeros
 from sambaten._algebra.tensor import SparseTensor
-from sambaten._algebra.threads import map_tasks, run_tasks, task_count
+from sambaten._threads import map_tasks, run_tasks, task_count
 from sambaten._types import Floats, Ints
 
 _NONZEROS_PER_TASK = 16_000
@@ -79,12 +79,8 @@ def _group_by_row(
         for row in range(len(starts)):
             starts[row] = np.searchsorted(rows, row)
     one, two = int(mode == 0), 1 + (mode <= 1)
-    first, second, first_offset, second_offset = (
-        indices[one],
-        indices[two],
-        offsets[one],
-        offsets[two],
-    )
+    first, first_offset = indices[one], offsets[one]
+    second, second_offset = indices[two], offsets[two]
     value = np.uint64(grouped.shape[1] - 1)
     for cell in range(len(rows)):
         place = np.uint64(cell)
@@ -92,10 +88,8 @@ def _group_by_row(
             slot = np.uint32(rows[cell] + 1)
             place = np.uint64(starts[slot])
             starts[slot] += 1
-        others[place, 0], others[place, 1] = (
-            first[cell] + first_offset,
-            second[cell] + second_offset,
-        )
+        others[place, 0] = first[cell] + first_offset
+        others[place, 1] = second[cell] + second_offset
         grouped[place, value] = values[cell]
         if count > 2:
             for k in range(2, count):

@@ -17,8 +17,8 @@ from typing import Self
 import numpy as np
 
 from sambaten._algebra.lanes import aligned_empty, padded
-from sambaten._algebra.mttkrp import TensorLayout, stack
-from sambaten._algebra.solve import RIDGE, descend, inverse, solve_factor
+from sambaten._algebra.layouts import TensorLayout, stack
+from sambaten._algebra.solving import RIDGE, descend, inverse, solve_factor
 from sambaten._algebra.tall import cross_product
 from sambaten._types import Floats, Ints
 

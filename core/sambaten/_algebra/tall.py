@@ -10,7 +10,7 @@ import numpy as np
 
 from sambaten._algebra.jit import inlined, kernel
 from sambaten._algebra.lanes import add_scaled, check_lanes, load, prefetch, store, zeros
-from sambaten._algebra.threads import run_tasks, task_count
+from sambaten._threads import run_tasks, task_count
 from sambaten._types import Floats, Ints
 
 CHUNK = 128  # rows that are worked on while they are in the first-level cache

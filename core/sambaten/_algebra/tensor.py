@@ -34,20 +34,6 @@ class SparseTensor:
         )
         return sums
 
-    def take(self, rows: Sequence[Ints]) -> "SparseTensor":
-        """The sub-tensor at these distinct indices of each mode, renumbered in their order."""
-        places = []
-        kept = np.ones(self.nonzeros, bool)
-        for index, size, chosen in zip(self.indices, self.shape, rows, strict=True):
-            place = np.full(size, -1, np.int32)
-            place[chosen] = np.arange(len(chosen))
-            places.append(place)
-            if len(chosen) < size:
-                kept &= (place >= 0).take(index)
-        cells = np.flatnonzero(kept)
-        indices = [p.take(i.take(cells)) for p, i in zip(places, self.indices, strict=True)]
-        return SparseTensor(np.stack(indices), self.values.take(cells), tuple(map(len, rows)))
-
     def to_sparse(self) -> "SparseTensor":
         return self
 
@@ -76,15 +62,9 @@ class DenseTensor:
         sums: Floats = np.einsum(formula, self.values, self.values, dtype=np.float64)
         return sums
 
-    def take(self, rows: Sequence[Ints]) -> "DenseTensor":
-        return DenseTensor(self.values[np.ix_(*rows)])
-
     def to_sparse(self) -> SparseTensor:
         cells = np.nonzero(self.values)
         return SparseTensor(np.array(cells, np.int32), self.values[cells], self.shape)
-
-    def to_dense(self) -> "DenseTensor":
-        return self
 
 
 Tensor: TypeAlias = SparseTensor | DenseTensor
@@ -124,8 +104,13 @@ class CPModel(NamedTuple):
         return CPModel(self.weights * np.prod(norms, axis=0), factors)
 
     def energy(self) -> float:
-        gram = np.prod([factor.T @ factor for factor in self.factors], axis=0)
-        return float(self.weights @ gram @ self.weights)
+        return float(self.weights @ gram_of(self.factors) @ self.weights)
+
+
+def gram_of(factors: Sequence[Floats]) -> Floats:
+    """The inner products of the components that these factors make up."""
+    gram: Floats = np.prod([factor.T @ factor for factor in factors], axis=0)
+    return gram
 
 
 @kernel

@@ -1,1 +1,11 @@
-"""The printed algorithm and its baselines, behind the interface of the default method."""
+"""The ways of learning a model from batches. `protocol` says what each must do."""
+
+from sambaten._methods.inline import InlineExecutor as InlineExecutor
+from sambaten._methods.phases import PhaseTimer as PhaseTimer
+from sambaten._methods.protocol import (
+    Prediction as Prediction,
+    Progress as Progress,
+    RejectedUpdateError as RejectedUpdateError,
+    Step as Step,
+)
+from sambaten._methods.registry import create_method as create_method

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 
-from sambaten._methods.onlinecp import OnlineCP
+from sambaten._methods.baselines import RLST, SDT, OnlineCP, Recompute
 from sambaten._methods.paper import Paper
-from sambaten._methods.recompute import Recompute
-from sambaten._methods.rlst import RLST
-from sambaten._methods.sdt import SDT
+from sambaten._methods.protocol import Method
+from sambaten._methods.squares import SquaresMethod
 from sambaten._settings import ModelSettings
-from sambaten._stream.method import Method
 
 _METHODS: dict[str, Callable[[ModelSettings, int], Method]] = {
+    "sambaten": SquaresMethod,
     "paper": Paper,
     "cp-als": Recompute,
     "onlinecp": OnlineCP,
@@ -19,6 +18,7 @@ _METHODS: dict[str, Callable[[ModelSettings, int], Method]] = {
 }
 
 
-def create(settings: ModelSettings, order: int) -> Method:
-    """Any method but the default. Raises InputError for settings that it cannot honour."""
+def create_method(settings: ModelSettings, order: int) -> Method:
+    """Raises InputError for settings that the method cannot honour."""
+    settings.sampling_factors(order)
     return _METHODS[settings.method](settings, order)

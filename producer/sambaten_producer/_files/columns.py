@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sambaten._codec import MAX_NAME_LENGTH, MAX_ORDER
-from sambaten._errors import InputError
+from sambaten import InputError
+from sambaten._wire import MAX_NAME_LENGTH, MAX_ORDER
 from sambaten_producer._files import roles
 from sambaten_producer._files.roles import Column
-from sambaten_producer._files.settings import InputSettings
 from sambaten_producer._files.table import quote
+from sambaten_producer._settings import InputSettings
 
 _MOST_LISTED = 20
 
@@ -22,7 +22,7 @@ class Columns:
     weight: int | None
     mode_names: tuple[str, ...]
     named_date: bool  # the time column's name says that it holds dates
-    holds_dates: bool  # and its first cells do
+    holds_dates: bool  # the time column's first cells are dates
     notes: tuple[str, ...]
 
 

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import IO, Any, TypeAlias
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.spill import MEMORY_BYTES, no_room
 
 Progress: TypeAlias = Callable[[int, int], object]  # bytes done, bytes in all

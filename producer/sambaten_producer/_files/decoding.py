@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.containers import Content
 
 BLOCK_BYTES = 8 * 2**20

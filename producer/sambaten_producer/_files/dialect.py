@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.header import Profile, names_a_time
 from sambaten_producer._files.roles import count_roles, looks_like_time
 from sambaten_producer._files.table import quote
@@ -26,7 +26,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[\t;|,]) *"(?:[^"]|"")*$')
 class Dialect:
     delimiter: str
     width: int = 0  # cells in a row
-    least: int = 0  # and without those at its end that may be empty
+    least: int = 0  # cells in a row, without those at its end that may be empty
     names: tuple[str, ...] = ()  # empty without a header
     skip: int = 0  # lines before the first row
     titles: tuple[str, ...] = ()  # those of them that are neither header, comment nor blank

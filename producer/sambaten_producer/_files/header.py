@@ -23,7 +23,7 @@ def _shape(text: str) -> str:
 
 
 class Profile:
-    """What the rows are like. All have one length."""
+    """The usual form of a table's rows, all of one length, against which a line is judged."""
 
     def __init__(self, rows: Sequence[Sequence[str]]) -> None:
         self._columns = [Column(p, "", cells) for p, cells in enumerate(zip(*rows, strict=True))]

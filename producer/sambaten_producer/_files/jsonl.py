@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.decoding import UNDECODABLE, Text
 from sambaten_producer._files.table import BadRows, Rows, is_text, quote
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sambaten._codec import MAX_VALUE
 from sambaten._types import Floats
+from sambaten._wire import MAX_VALUE
 from sambaten_producer._files.table import is_text, quote, to_mask
 
 _MINUS = "\u2212"

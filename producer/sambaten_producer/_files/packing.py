@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sambaten._message import Message, Part
 from sambaten._types import Ints
-from sambaten_producer._files.cells import Cells
+from sambaten._wire import Message, Part
+from sambaten_producer._files.summing import Cells
 from sambaten_producer._files.table import Mask
 
 # For cells and labels. The 50 kB left of 900 kB hold the header, the names and the parts' keys.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.containers import Content
 from sambaten_producer._files.table import SAMPLE_ROWS, BadRows, Rows
 

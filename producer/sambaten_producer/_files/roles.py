@@ -149,7 +149,7 @@ def _is_named_otherwise(column: Column) -> bool:
 
 
 def _among_long_numbers(strong: Sequence[Column]) -> list[Column]:
-    """Some of these must be ids."""
+    """The likeliest times among several columns of long numbers, some of which are ids."""
     best = [column for column in strong if column.strength == max(c.strength for c in strong)]
     alone = [c for c in best if not any(c.shares_values(o) for o in best if o is not c)]
     return alone or best

@@ -69,10 +69,8 @@ def _count_through(keys: Ints, bound: list[int]) -> int:
     low, high = 0, len(keys)
     for word, value in enumerate(bound):
         column = keys[low:high, word]
-        low, high = (
-            low + int(column.searchsorted(value, "left")),
-            low + int(column.searchsorted(value, "right")),
-        )
+        high = low + int(column.searchsorted(value, "right"))
+        low += int(column.searchsorted(value, "left"))
     return high
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from sambaten._errors import SambatenError
+from sambaten import SambatenError
 
 Records: TypeAlias = NDArray[Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten._types import Ints
 
 Mask: TypeAlias = NDArray[np.bool_]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten._types import Ints
 from sambaten_producer._files import epochs
 from sambaten_producer._files.dates import read_dates, read_iso, timestamp_seconds

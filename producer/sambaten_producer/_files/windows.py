@@ -36,9 +36,3 @@ class WindowCensus:
         chosen = next((window for window in counts if counts[window] <= most), _CANDIDATES[-1])
         alike = [w for w in counts if chosen < w <= _DAY and counts[w] == counts[chosen]]
         return max(alike, default=chosen)
-
-
-def spell_window(seconds: int) -> str:
-    """As `--window` takes it."""
-    units = ((_DAY, "d"), (3600, "h"), (60, "m"), (1, "s"))
-    return next(f"{seconds // size}{unit}" for size, unit in units if seconds % size == 0)

@@ -23,7 +23,7 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=
 _Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 
-class Commit(Struct, gc=False):
+class RepoCommit(Struct, gc=False):
     operation: str = ""
     collection: str = ""
     rkey: str = ""
@@ -31,7 +31,7 @@ class Commit(Struct, gc=False):
     record: Raw = Raw()  # its shape depends on the collection, which may be anyone's
 
 
-class _Payload(Commit, gc=False):
+class _Payload(RepoCommit, gc=False):
     type: str = field(name="$type", default="")
     seq: _Count | None = None
     did: Name | None = None
@@ -43,7 +43,7 @@ class _Frame(Struct, gc=False):
     did: Name | None = None
     time_us: _Count | None = None
     kind: str = ""
-    commit: Commit | None = None
+    commit: RepoCommit | None = None
     payload: _Payload | None = None
     error: str = ""
 
@@ -54,7 +54,7 @@ class Item(NamedTuple):
     time_us: int
     seq: int | None  # v2 only
     did: str | None
-    commit: Commit | None
+    commit: RepoCommit | None
 
 
 class _Reference(Struct, gc=False):
@@ -118,7 +118,7 @@ def read_frame(data: bytes) -> Item | str:
     return Item(time_us, payload.seq, payload.did, payload if is_commit else None)
 
 
-def targets(commit: Commit, kinds: Set[str]) -> list[Target]:
+def targets(commit: RepoCommit, kinds: Set[str]) -> list[Target]:
     """Whom or what a new record is aimed at. Raises ValueError."""
     if commit.operation != "create":
         return []

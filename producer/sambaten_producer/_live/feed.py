@@ -1,15 +1,15 @@
-"""The loop of a live producer: source -> slicer -> outbox."""
+"""The loop of a live producer: source -> slicer -> backlog."""
 
 import contextlib
 import logging
 import time
 import uuid
 
-from sambaten._errors import InputError
-from sambaten._message import Layout
+from sambaten import InputError
+from sambaten._wire import Layout
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._live.history import Address
-from sambaten_producer._live.outbox import Outbox
+from sambaten_producer._live.backlog import Backlog
+from sambaten_producer._live.read_back import Address
 from sambaten_producer._live.slicer import Slicer
 from sambaten_producer._live.source import READ_SECONDS, Monitor, Source
 
@@ -44,48 +44,47 @@ class Feed:
 
     def run(self, source: Source, cluster: Cluster, address: Address) -> None:
         """Feed the topic until the source ends or a stop is asked for, then deliver the rest."""
-        outbox = Outbox(cluster, address, source.layout, self._monitor.metrics)
-        with contextlib.closing(outbox):
+        backlog = Backlog(cluster, address, source.layout, self._monitor.metrics)
+        with contextlib.closing(backlog):
             if source.identity is not None:
-                outbox.take_over(source.restore, self._monitor.stop)
+                backlog.take_over(source.restore, self._monitor.stop)
             _announce(address, source.layout)
             slicer = Slicer(source.layout)
             try:
-                self._loop(source, slicer, outbox)
+                self._loop(source, slicer, backlog)
             except InputError:
-                self._finish(source, slicer, outbox, _STOP_SECONDS)  # what came before is good
+                self._finish(source, slicer, backlog, _STOP_SECONDS)  # what came before is good
                 raise
             stopped = self._monitor.stop.is_set()
-            self._finish(source, slicer, outbox, _STOP_SECONDS if stopped else cluster.patience)
+            self._finish(source, slicer, backlog, _STOP_SECONDS if stopped else cluster.patience)
 
-    def _loop(self, source: Source, slicer: Slicer, outbox: Outbox) -> None:
-        sent = (
-            time.monotonic() - SEND_SECONDS
-        )  # the first events fix the cursor, so they go at once
+    def _loop(self, source: Source, slicer: Slicer, backlog: Backlog) -> None:
+        # The first events fix the cursor, so they go at once.
+        sent = time.monotonic() - SEND_SECONDS
         confirmed = None
         while not self._monitor.stop.is_set():
-            # While Kafka is away, the source holds what the outbox cannot.
-            if not outbox.full and not source.read(slicer):
+            # While Kafka is away, the source holds what the backlog cannot.
+            if not backlog.full and not source.read(slicer):
                 return
             now = self._turned = time.monotonic()
             due = now - sent >= (_REPEAT_SECONDS if slicer.empty else SEND_SECONDS)
-            if slicer.full or (due and outbox.empty):
-                outbox.put(slicer.take(), source.bookmark())
+            if slicer.full or (due and backlog.empty):
+                backlog.put(slicer.take(), source.bookmark())
                 self._monitor.metrics.event_time.set(slicer.time_reached)
                 sent = now
-            outbox.pump(READ_SECONDS if outbox.full else 0)
-            self._keeping_up = outbox.waited < _BEHIND_SECONDS
-            if outbox.bookmark is not None and outbox.bookmark is not confirmed:
-                confirmed = outbox.bookmark
+            backlog.pump(READ_SECONDS if backlog.full else 0)
+            self._keeping_up = backlog.waited < _BEHIND_SECONDS
+            if backlog.bookmark is not None and backlog.bookmark is not confirmed:
+                confirmed = backlog.bookmark
                 source.delivered(confirmed)
 
-    def _finish(self, source: Source, slicer: Slicer, outbox: Outbox, patience: float) -> None:
+    def _finish(self, source: Source, slicer: Slicer, backlog: Backlog, patience: float) -> None:
         if not slicer.empty:
-            outbox.put(slicer.take(), source.bookmark())
-        outbox.drain(patience)
-        self.events = outbox.events
-        if outbox.bookmark is not None:
-            source.delivered(outbox.bookmark)
+            backlog.put(slicer.take(), source.bookmark())
+        backlog.drain(patience)
+        self.events = backlog.events
+        if backlog.bookmark is not None:
+            source.delivered(backlog.bookmark)
 
 
 def _announce(address: Address, layout: Layout) -> None:

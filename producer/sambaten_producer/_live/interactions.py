@@ -6,11 +6,10 @@ from typing import Annotated, TypeAlias
 
 import msgspec
 
-from sambaten._errors import InputError
-from sambaten._message import Layout
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._live.settings import DEFAULT_WINDOW, LiveSettings
+from sambaten import InputError
+from sambaten._wire import Layout
 from sambaten_producer._live.slicer import Slicer
+from sambaten_producer._settings import DEFAULT_WINDOW, InputSettings, LiveSettings
 
 Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1, max_length=2048)]
 TagName: TypeAlias = Annotated[str, msgspec.Meta(max_length=640)]

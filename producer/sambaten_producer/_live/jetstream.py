@@ -8,16 +8,15 @@ from urllib.parse import parse_qsl, urlencode
 
 import msgspec
 
-from sambaten._errors import InputError
-from sambaten_producer._files.settings import InputSettings
+from sambaten import InputError
 from sambaten_producer._live import bluesky
-from sambaten_producer._live.cursor import MARGIN_US, Cursor, Mark
 from sambaten_producer._live.interactions import Interactions, Target
+from sambaten_producer._live.rewind import MARGIN_US, Mark, Rewind
 from sambaten_producer._live.seen import Seen, Trace
-from sambaten_producer._live.settings import JETSTREAM_URL, LiveSettings
 from sambaten_producer._live.slicer import Slicer
-from sambaten_producer._live.source import Monitor, read_bookmark
+from sambaten_producer._live.source import Monitor, read_bookmark, write_bookmark
 from sambaten_producer._live.websocket import WebSocketSource, parse_url
+from sambaten_producer._settings import JETSTREAM_URL, InputSettings, LiveSettings
 
 log = logging.getLogger("sambaten.produce")
 
@@ -47,23 +46,23 @@ class Jetstream(WebSocketSource):
         start = dict(given).get("cursor")
         if start is not None and not re.fullmatch(r"[0-9]{1,18}", start):
             raise InputError("the cursor in --url must be a whole number")
-        self._cursor = Cursor(None if start is None else int(start))
+        self._rewind = Rewind(None if start is None else int(start))
         self._seen = Seen()
         self._replaying = False  # from a connection's start to its first new event
         self._expected: int | None = None  # the first frame of a resumed stream is no later
 
     def bookmark(self) -> bytes:
-        marks = list(self._cursor.marks)
-        return msgspec.msgpack.encode(_Bookmark(self._endpoint, marks, self._seen.take()))
+        marks = list(self._rewind.marks)
+        return write_bookmark(_Bookmark(self._endpoint, marks, self._seen.take()))
 
     def restore(self, bookmarks: Iterator[bytes]) -> None:
         earlier = (read_bookmark(data, _Bookmark) for data in bookmarks)
         last = next(earlier, None)
         if last is not None:
             same = last.server == self._endpoint
-            self._cursor.restart((time, seq if same else None) for time, seq in last.marks)
+            self._rewind.restart((time, seq if same else None) for time, seq in last.marks)
             self._seen.restore(bookmark.trace for bookmark in chain([last], earlier))
-            log.info("resuming from cursor %s", self._cursor.value())
+            log.info("resuming from cursor %s", self._rewind.value())
 
     def _query(self) -> str:
         collections = sorted({bluesky.COLLECTIONS[kind] for kind in self._interactions.kinds})
@@ -71,27 +70,27 @@ class Jetstream(WebSocketSource):
             wanted = [("kinds", "commit"), *(("collections", name) for name in collections)]
         else:
             wanted = [("wantedCollections", name) for name in collections]
-        cursor = self._cursor.value()
+        cursor = self._rewind.value()
         resume = [] if cursor is None else [("cursor", str(cursor))]
         return urlencode(self._parameters + wanted + resume)
 
     def _opened(self) -> None:
         self._replaying = True
-        self._expected = self._cursor.time_reached()
+        self._expected = self._rewind.time_reached()
 
     def _closed(self, silent_seconds: float) -> bool:
-        return self._cursor.end_connection()
+        return self._rewind.end_connection()
 
     def _refused(self, status: int, body: str) -> None:
-        asked = self._cursor.value()
+        asked = self._rewind.value()
         if "CursorTooOld" not in body or asked is None:
             super()._refused(status, body)
-        elif len(self._cursor.marks) > 1:
-            self._cursor.restart([self._cursor.marks[-1]])  # only the rewind may be too old
+        elif len(self._rewind.marks) > 1:
+            self._rewind.restart([self._rewind.marks[-1]])  # only the rewind may be too old
         else:
             # The message names the oldest seq that the server still has.
             oldest = max(map(int, re.findall(r"\b[0-9]{1,15}\b", body)), default=0)
-            self._cursor.restart([], oldest if oldest > asked else None)
+            self._rewind.restart([], oldest if oldest > asked else None)
             self._monitor.gap(
                 f"cursor {asked} is too old for {self._server}; events are missing from there to "
                 + (f"cursor {oldest}" if oldest > asked else "now")
@@ -111,12 +110,12 @@ class Jetstream(WebSocketSource):
             self._check_overlap(self._expected, mark)
         targets = self._targets(item)
         if not targets or item.did is None or item.commit is None:
-            self._cursor.pass_by(mark)
+            self._rewind.pass_by(mark)
         elif self._is_new(item, item.commit):
-            self._cursor.advance(mark)
+            self._rewind.advance(mark)
             self._interactions.add(slicer, item.did, targets, item.time_us // 1_000_000)
         else:
-            self._cursor.repeat()
+            self._rewind.repeat()
 
     def _targets(self, item: bluesky.Item) -> list[Target]:
         try:
@@ -130,7 +129,7 @@ class Jetstream(WebSocketSource):
             self._monitor.skip("ignored")
         return targets
 
-    def _is_new(self, item: bluesky.Item, commit: bluesky.Commit) -> bool:
+    def _is_new(self, item: bluesky.Item, commit: bluesky.RepoCommit) -> bool:
         when = item.time_us // 1_000_000
         if self._replaying and self._seen.forgotten(when):
             self._monitor.skip("stale")
@@ -146,7 +145,7 @@ class Jetstream(WebSocketSource):
     def _check_overlap(self, expected: int, mark: Mark) -> None:
         """A v1 server moves a cursor that is too old without saying so."""
         self._expected = None
-        if mark[0] > expected + MARGIN_US and mark not in self._cursor.marks:
+        if mark[0] > expected + MARGIN_US and mark not in self._rewind.marks:
             self._monitor.gap(
                 f"the cursor is too old for {self._server}; events are missing for "
                 f"{(mark[0] - expected) / 1e6:.0f} s from epoch second {expected // 1_000_000}"

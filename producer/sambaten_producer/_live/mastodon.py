@@ -12,8 +12,7 @@ from urllib.parse import parse_qsl, urlencode
 import msgspec
 from msgspec import Struct
 
-from sambaten._errors import InputError
-from sambaten_producer._files.settings import InputSettings
+from sambaten import InputError
 from sambaten_producer._live.interactions import (
     Interactions,
     Name,
@@ -23,10 +22,10 @@ from sambaten_producer._live.interactions import (
     hashtags,
 )
 from sambaten_producer._live.seen import Seen, Trace
-from sambaten_producer._live.settings import TOKEN_VARIABLE, LiveSettings
 from sambaten_producer._live.slicer import Slicer
-from sambaten_producer._live.source import Monitor, read_bookmark
+from sambaten_producer._live.source import Monitor, read_bookmark, write_bookmark
 from sambaten_producer._live.websocket import WebSocketSource, parse_url
+from sambaten_producer._settings import TOKEN_VARIABLE, InputSettings, LiveSettings
 
 log = logging.getLogger("sambaten.produce")
 
@@ -36,7 +35,7 @@ _CLOSES_FOR_BAD_TOKEN = 5
 _AT_ONCE_SECONDS = 2.0
 
 
-class _Frame(Struct):
+class _Envelope(Struct):
     event: str = ""
     payload: object = None
     error: str = ""
@@ -71,7 +70,7 @@ class _Bookmark(Struct):
     trace: Trace
 
 
-_frame = msgspec.json.Decoder(_Frame).decode
+_frame = msgspec.json.Decoder(_Envelope).decode
 _status = msgspec.json.Decoder(_Status).decode
 
 
@@ -122,7 +121,7 @@ class Mastodon(WebSocketSource):
         self._closes_left: int | None = _CLOSES_FOR_BAD_TOKEN  # None once the token has worked
 
     def bookmark(self) -> bytes:
-        return msgspec.msgpack.encode(_Bookmark(self._lost_at or time.time(), self._seen.take()))
+        return write_bookmark(_Bookmark(self._lost_at or time.time(), self._seen.take()))
 
     def restore(self, bookmarks: Iterator[bytes]) -> None:
         earlier = (read_bookmark(data, _Bookmark) for data in bookmarks)
@@ -184,7 +183,7 @@ class Mastodon(WebSocketSource):
         else:
             self._monitor.skip("repeat")
 
-    def _status_in(self, frame: _Frame) -> _Status | None:
+    def _status_in(self, frame: _Envelope) -> _Status | None:
         """Only `update` is a new status: `status.update` is an edit, `delete` a bare id."""
         if frame.status == 401:
             raise self._bad_token("refuses the token")

@@ -6,16 +6,11 @@ from typing import Any
 
 import msgspec
 
-from sambaten._codec import MAX_NAME_LENGTH, MAX_ORDER
-from sambaten._errors import InputError
-from sambaten._message import Layout
-from sambaten_producer._files.columns import choose_columns
-from sambaten_producer._files.dialect import Dialect
-from sambaten_producer._files.numbers import parse_weight
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._files.times import parse_time
-from sambaten_producer._live.settings import DEFAULT_WINDOW
+from sambaten import InputError
+from sambaten._wire import MAX_NAME_LENGTH, MAX_ORDER, Layout
+from sambaten_producer._files import Dialect, choose_columns, parse_time, parse_weight
 from sambaten_producer._live.slicer import Event, check
+from sambaten_producer._settings import DEFAULT_WINDOW, InputSettings
 
 # A fraction stays as it was written, so that it can be a label.
 decode_json = msgspec.json.Decoder(float_hook=str).decode

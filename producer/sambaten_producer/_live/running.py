@@ -3,19 +3,19 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from sambaten._errors import InputError
+from prometheus_client import CollectorRegistry
+
+from sambaten import InputError
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._files.settings import InputSettings
 from sambaten_producer._live.feed import Feed, passing_id
-from sambaten_producer._live.history import Address, StoppedError
 from sambaten_producer._live.jetstream import Jetstream
 from sambaten_producer._live.mastodon import Mastodon
-from sambaten_producer._live.probes import serving
-from sambaten_producer._live.settings import LiveSettings
+from sambaten_producer._live.read_back import Address, StoppedError
 from sambaten_producer._live.source import Monitor, Source
+from sambaten_producer._settings import InputSettings, LiveSettings
 
 log = logging.getLogger("sambaten.produce")
 
@@ -28,8 +28,12 @@ def run_live(
     live: LiveSettings,
     inputs: InputSettings,
     stop: threading.Event,
+    serve: Callable[[CollectorRegistry, Feed], contextlib.AbstractContextManager[object]],
 ) -> None:
-    """`name` is jetstream, mastodon, kafka, or - for standard input."""
+    """`name` is jetstream, mastodon, kafka, or - for standard input.
+
+    `serve` is entered for as long as the metrics and the feed's probes can be served.
+    """
     monitor = Monitor(stream, stop)
     feed = Feed(monitor)
     cluster = Cluster(config)
@@ -37,9 +41,7 @@ def run_live(
     producer = (live.producer_id or source.identity) if source.identity else passing_id()
     address = Address(topic, stream, producer)
     with contextlib.ExitStack() as held, contextlib.suppress(StoppedError):
-        if live.http is not None:
-            probes = {"/healthz": feed.alive, "/readyz": feed.ready}
-            held.enter_context(serving(live.http, monitor.metrics.registry, probes))
+        held.enter_context(serve(monitor.metrics.registry, feed))
         cluster.reach()
         held.callback(source.close)
         source.open(address.group)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._codec import MAX_LABEL_LENGTH, MAX_TIME, MAX_VALUE
-from sambaten._message import Layout, Part
+from sambaten._wire import MAX_LABEL_LENGTH, MAX_TIME, MAX_VALUE, Layout, Part
 
 # A source stops only between records, so this leaves room for one more under Kafka's usual 1 MB.
 _FULL_BYTES = 500_000

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TypeVar
 
+import msgpack
 import msgspec
 
-from sambaten._errors import InputError
-from sambaten._message import Layout
+from sambaten import InputError
+from sambaten._wire import Layout
 from sambaten_producer._live.slicer import Slicer
 from sambaten_producer._metrics import Metrics, SkipReason
 
@@ -79,10 +80,15 @@ class Source(ABC):
         """Let go of connections."""
 
 
+def write_bookmark(bookmark: msgspec.Struct) -> bytes:
+    data: bytes = msgpack.packb(msgspec.to_builtins(bookmark, builtin_types=[bytes]))
+    return data
+
+
 def read_bookmark(data: bytes, kind: type[_Bookmark]) -> _Bookmark:
     try:
-        return msgspec.msgpack.decode(data, type=kind)
-    except msgspec.DecodeError:
+        return msgspec.convert(msgpack.unpackb(data, strict_map_key=False), kind)
+    except (ValueError, TypeError):
         raise InputError(
             "this producer id belongs to another kind of source: choose another --producer-id"
         ) from None

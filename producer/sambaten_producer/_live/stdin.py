@@ -9,15 +9,20 @@ import time
 from collections import deque
 from dataclasses import replace
 
-from sambaten._errors import InputError
-from sambaten_producer._files.columns import choose_columns
-from sambaten_producer._files.dialect import SPACES, Dialect, sniff
-from sambaten_producer._files.jsonl import flatten, looks_like_json
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._live.history import StoppedError
+from sambaten import InputError
+from sambaten_producer._files import (
+    SPACES,
+    Dialect,
+    choose_columns,
+    flatten,
+    looks_like_json,
+    sniff,
+)
+from sambaten_producer._live.read_back import StoppedError
 from sambaten_producer._live.records import JsonEvents, TableEvents, as_text, decode_json
 from sambaten_producer._live.slicer import Slicer
 from sambaten_producer._live.source import READ_SECONDS, Monitor, Source
+from sambaten_producer._settings import InputSettings
 
 log = logging.getLogger("sambaten.produce")
 

@@ -10,15 +10,26 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 
 import msgspec
-from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
-from confluent_kafka import Message as Record
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    KafkaError,
+    KafkaException,
+    Message as Record,
+    TopicPartition,
+)
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._cluster import REQUEST_SECONDS, Cluster
-from sambaten_producer._files.settings import InputSettings
 from sambaten_producer._live.records import JsonEvents
 from sambaten_producer._live.slicer import Event, Slicer
-from sambaten_producer._live.source import READ_SECONDS, Monitor, Source, read_bookmark
+from sambaten_producer._live.source import (
+    READ_SECONDS,
+    Monitor,
+    Source,
+    read_bookmark,
+    write_bookmark,
+)
+from sambaten_producer._settings import InputSettings
 
 log = logging.getLogger("sambaten.produce")
 
@@ -26,7 +37,7 @@ _HELD_EVENTS = 100_000  # over all partitions, while they wait for their turn
 _BATCH = 1000
 _SILENT_SECONDS = 10.0  # a partition that says nothing for so long no longer holds up the rest
 _REFRESH_SECONDS = 10.0
-_PROOF_RECORDS = 100  # if a new producer's first records are all bad, its flags are wrong
+_TRIAL_RECORDS = 100  # if a new producer's first records are all bad, its flags are wrong
 _SCHEMA_PREFIX = 5  # a schema registry's serialiser puts a zero and a schema's id before the JSON
 
 
@@ -67,7 +78,7 @@ class Topic(Source):
         self._lanes: dict[int, _Lane] = {}
         self._refresh_at = 0.0
         self._held = ExitStack()
-        self._unproven = None if inputs.skip_bad_rows else _PROOF_RECORDS
+        self._unproven = None if inputs.skip_bad_rows else _TRIAL_RECORDS
 
     def open(self, group: str) -> None:
         """Find the partitions. `group` gets the offsets too, for lag tools and as a fallback."""
@@ -106,7 +117,7 @@ class Topic(Source):
 
     def bookmark(self) -> bytes:
         offsets = {n: lane.resume_at for n, lane in self._lanes.items() if lane.resume_at >= 0}
-        return msgspec.msgpack.encode(_Bookmark(self._topic, offsets))
+        return write_bookmark(_Bookmark(self._topic, offsets))
 
     def delivered(self, bookmark: bytes) -> None:
         offsets = read_bookmark(bookmark, _Bookmark).offsets.items()
@@ -196,7 +207,7 @@ class Topic(Source):
             self._unproven -= 1
             if not self._unproven:
                 raise InputError(
-                    f"none of the first {_PROOF_RECORDS} records of {self._topic} is an event "
+                    f"none of the first {_TRIAL_RECORDS} records of {self._topic} is an event "
                     f"({error}): check --columns, or pass --skip-bad-rows"
                 )
 

@@ -17,7 +17,7 @@ from websockets.exceptions import (
     WebSocketException,
 )
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._live.slicer import Slicer
 from sambaten_producer._live.source import READ_SECONDS, Monitor, Source
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sambaten._errors import InputError
+from sambaten import InputError
 
 GOOD = [f"u{row % 7},v{row % 5},{row % 3 + 1},{1_700_000_000 + row}" for row in range(30)]
 BAD = {

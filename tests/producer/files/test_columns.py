@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.numbers import parse_weight
-from sambaten_producer._files.settings import InputSettings
+from sambaten_producer._settings import InputSettings
 
 KINDS = {
     "id": lambda random, row: random.randrange(1, 300),

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import pytest
 
-from sambaten._codec import decode
-from sambaten._errors import InputError, SambatenError
+from sambaten import InputError, SambatenError
+from sambaten._wire.codec import decode
 from sambaten_producer._files import packing
-from sambaten_producer._files.settings import InputSettings
-from sambaten_producer._files.source import open_file
+from sambaten_producer._files.file_source import open_file
+from sambaten_producer._settings import InputSettings
 from tests.support.files import count_cells
 
 

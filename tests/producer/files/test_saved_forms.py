@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from tests.support.files import count_cells, read
 
 LABELS = ["007", "7", "NA", "null", "Zoë", "José", "1234567890123456789", "1234567890123456788"]

@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 
 import pytest
 
-from sambaten._errors import InputError
+from sambaten import InputError
 from sambaten_producer._files.times import parse_time
 
 _random = random.Random(0)

@@ -1,0 +1,60 @@
+"""The demo from start to end: read, stream, tell."""
+
+import shlex
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from sambaten_cli._demo import comparison
+from sambaten_cli._demo.network import DAY, write_network
+from sambaten_cli._demo.streaming import STREAM, Destination, stream_file
+from sambaten_cli._screen import echo, progress_bar
+from sambaten_consumer._answers import findings, headline, render, terminal_lines
+from sambaten_producer._files import open_file
+from sambaten_producer._settings import InputSettings
+from sambaten_state._export import write_whole
+from sambaten_state._folder import read_snapshot
+
+
+@contextmanager
+def state_folder(given: Path | None) -> Iterator[Path]:
+    """By default a new one, which stays for the user unless nothing was written to it."""
+    folder = given or Path(tempfile.mkdtemp(prefix="sambaten-demo-"))
+    try:
+        yield folder
+    finally:
+        if given is None:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def show(file: str | None, reading: InputSettings, destination: Destination) -> None:
+    destination.check()
+    planted = None
+    with ExitStack() as stack:
+        if file is None:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "network.csv")
+            file, planted = str(path), write_network(path)
+            columns = reading.columns or ("sender", "receiver", "time")
+            reading = replace(reading, columns=columns, window=reading.window or DAY)
+        with progress_bar("Reading", "B") as progress:
+            source = stack.enter_context(open_file(file, reading, STREAM, progress=progress))
+        destination.check(source.layout)
+        for note in ["Generated a social network."] if planted else source.notes:
+            click.echo(note, err=True)
+        stream_file(source, destination)
+
+    _, snapshot = read_snapshot(destination.state, STREAM)
+    report = destination.state.absolute() / "report.html"
+    write_whole(report, lambda out: out.write(render(STREAM, snapshot).encode()))
+    found = findings(STREAM, snapshot)
+    if planted:
+        echo([*headline(found), "", *comparison.lines(planted, snapshot)])
+    else:
+        echo(terminal_lines(found))
+    inspect = shlex.join(["sambaten", "inspect", str(destination.state)])
+    echo(["", f"Report:  {report.as_uri()}", f"Model:   {inspect}"])

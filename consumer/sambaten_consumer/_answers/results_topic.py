@@ -1,0 +1,43 @@
+"""The summary of one update, as the results topic carries it."""
+
+import json
+from dataclasses import asdict
+
+from sambaten._snapshot import Update
+from sambaten_consumer._answers import views
+
+_SURPRISES = 10
+_COMPONENT_EVENTS = 1000
+_ENTITY_BYTES = 500_000  # with the rest, well under a broker's default limit of 1 MB
+
+
+def update_summary(stream: str, update: Update) -> views.View:
+    """Holds no timing, so the replay of an update after a crash gives an equal summary."""
+    starts = update.slices.start
+    highest = sorted(update.surprises, key=lambda record: -record.score)[:_SURPRISES]
+    surprises = [views.surprise(record) for record in highest]
+    while len(json.dumps(surprises)) > _ENTITY_BYTES:
+        surprises.pop()
+    return {
+        "version": 1,
+        "stream": stream,
+        "update": update.number,
+        "rejected": update.rejected,
+        "batch": {
+            "events": update.events,
+            "slices": len(starts),
+            "first_start": int(starts.min()),
+            "last_start": int(starts.max()),
+        },
+        "totals": asdict(update.totals),
+        "shape": list(update.shape),
+        "estimated_error": views.number(update.estimated_error),
+        "components": [
+            {"id": int(component), "activity": views.number(level)}
+            for component, level in update.activity.items()
+        ],
+        "component_events": [
+            views.component_event(event) for event in update.component_events[-_COMPONENT_EVENTS:]
+        ],
+        "surprises": surprises,
+    }

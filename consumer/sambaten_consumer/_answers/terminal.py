@@ -1,0 +1,89 @@
+"""A model's answers for the terminal."""
+
+from collections.abc import Iterator, Sequence
+
+from sambaten._fields import duration_text
+from sambaten._snapshot import Snapshot
+from sambaten_consumer._answers import anomalies, views, wording
+from sambaten_consumer._answers.text import TimeFormat, counted, printable
+from sambaten_consumer._answers.views import View
+
+_TOP = 10
+_ANOMALIES = 5
+_EVENTS = 8
+
+
+def findings(stream: str, snapshot: Snapshot) -> View:
+    """What `inspect --json` prints."""
+    columns = range(len(snapshot.weights))
+    return views.overview(stream, snapshot) | {
+        "components": [views.component(snapshot, column, _TOP) for column in columns],
+        "anomalies": anomalies.by_score(anomalies.anomalous_slices(snapshot)),
+        "component_events": [views.component_event(event) for event in snapshot.component_events],
+    }
+
+
+def time_format(found: View) -> TimeFormat:
+    return TimeFormat(found["time"], found["window"])
+
+
+def terminal_lines(found: View) -> Iterator[str]:
+    yield from headline(found)
+    yield from component_lines(found)
+    yield from anomaly_lines(found)
+    time, events = time_format(found), found["component_events"][-_EVENTS:]
+    if events:
+        yield from ("", "Latest changes")
+    for event in events:
+        verb = wording.EVENT_VERBS[event["kind"]]
+        yield f"  {time(event['start'])}  component {event['component']} {verb}"
+
+
+def headline(found: View) -> Iterator[str]:
+    counts = ", ".join(counted(found[f"{noun}s"], noun) for noun in ("event", "slice", "nonzero"))
+    period = time_format(found).period(found["first_start"], found["last_start"])
+    zone = " UTC" if found["time"] == "epoch" else ""
+    window = duration_text(found["window"])
+    windows = "" if found["time"] == "index" else f", in windows of {window}"
+    shape, error = " x ".join(map(str, found["shape"])), found["relative_error"]
+    yield f"Stream {printable(found['stream'])}: {counts}"
+    yield f"  time   {period}{zone}{windows}"
+    yield f"  model  {shape}, rank {found['rank']}, method {found['method']}"
+    yield f"  relative error {wording.figure(error, 4)} ({wording.error_kind(found)})"
+
+
+def component_lines(found: View) -> Iterator[str]:
+    for component in found["components"]:
+        weight, size = wording.figure(component["weight"]), wording.size(found, component)
+        yield from ("", f"Component {component['id']}: weight {weight}, {size}")
+        rows = [
+            (title, _names([m["label"] for m in wording.notable(component["entities"][mode])]))
+            for mode, title in wording.shown_modes(found, component["symmetric"])
+        ]
+        yield from _aligned([*rows, ("active", wording.when_active(component, time_format(found)))])
+
+
+def anomaly_lines(found: View) -> Iterator[str]:
+    unusual, time = found["anomalies"], time_format(found)
+    if not unusual:
+        yield from ("", "No anomalies: no slice stands out from the rest.")
+    for scored in unusual[:_ANOMALIES]:
+        yield from (
+            "",
+            f"Anomaly at {time(scored['start'])}: score {wording.figure(scored['score'])}",
+        )
+        yield from _aligned(
+            [(title, _names(labels)) for title, labels in wording.involved(found, scored)]
+        )
+    if len(unusual) > _ANOMALIES:
+        yield from ("", f"{len(unusual) - _ANOMALIES} more with lower scores: see inspect --json.")
+
+
+def _names(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - _TOP} more" if len(labels) > _TOP else ""
+    return (", ".join(map(printable, labels[:_TOP])) or "none") + more
+
+
+def _aligned(rows: Sequence[tuple[str, str]]) -> Iterator[str]:
+    width = max(len(title) for title, _ in rows)
+    return (f"  {title:{width}}  {text}" for title, text in rows)

@@ -1,0 +1,114 @@
+"""One stream while this consumer owns it: its pipeline, and all that the outside sees of it."""
+
+import logging
+import time
+from collections.abc import Callable, MutableMapping
+from dataclasses import dataclass
+
+from sambaten._snapshot import Snapshot, Update
+from sambaten._wire import Message
+from sambaten_consumer._kafka.outbox import Outbox
+from sambaten_consumer._metrics import Metrics, StreamMetrics
+from sambaten_consumer._pipeline import Pipeline, Refusal
+from sambaten_state._schema import Cursor
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outlets:
+    outbox: Outbox
+    metrics: Metrics
+    snapshots: MutableMapping[str, Snapshot]  # what the API serves
+
+
+class OwnedStream:
+    """Holds all of the stream's messages before `offset`."""
+
+    def __init__(self, pipeline: Pipeline, outlets: Outlets) -> None:
+        self.name = pipeline.stream
+        self.pipeline = pipeline
+        self.offset = 0
+        self.first_unsaved: int | None = None  # offset of the first message in no checkpoint
+        self.failure: Exception | None = None  # once set, the pipeline is closed
+        self._outlets = outlets
+        self._unsaved_since: float | None = None
+        self._metrics = StreamMetrics(outlets.metrics, self.name, pipeline.totals)
+        self._metrics.count("checkpoint_fallbacks", pipeline.fallbacks)
+        self._metrics.follow("buffered_slices", lambda: pipeline.buffered_slices)
+        self._metrics.follow("unsaved_seconds", lambda: _age(self._unsaved_since))
+        self._publish()
+
+    def offer(self, message: Message, offset: int) -> Refusal | None:
+        receipt = self.pipeline.offer(message)
+        self.offset = offset + 1
+        if self.first_unsaved is None:
+            self.first_unsaved = offset
+        self._unsaved_since = self._unsaved_since or time.time()
+        if receipt.duplicate:
+            self._metrics.count("repeated_messages")
+        if receipt.refusal and receipt.refusal.reason == "too_late":
+            self._metrics.count("late_events", receipt.refusal.events)
+        return receipt.refusal
+
+    def fold(self, one_batch: Callable[[], Update | None]) -> bool:
+        """Whether there was a batch to fold in."""
+        began = time.monotonic()
+        update = one_batch()
+        if update is None:
+            return False
+        self._unsaved_since = self._unsaved_since or time.time()
+        self._metrics.updated(update, time.monotonic() - began)
+        self._outlets.outbox.result(self.name, update)
+        if update.rejected:
+            self._say(logging.WARNING, f"update {update.number} was unsound and was rejected")
+        return True
+
+    def checkpoint(self, cursor: Cursor) -> None:
+        self.pipeline.cursor = cursor
+        before = self.pipeline.snapshot
+        saved = self.pipeline.checkpoint()
+        self.offset = cursor.offset
+        self.first_unsaved = self._unsaved_since = None
+        if saved is None:
+            return
+        self._metrics.checkpointed(saved.seconds)
+        self._publish()
+        if (snapshot := self.pipeline.snapshot) and snapshot is not before:
+            self._say(
+                logging.INFO,
+                f"checkpoint {saved.generation} holds {snapshot.totals.events} events in "
+                f"{snapshot.totals.slices} slices; relative error {snapshot.relative_error:.4f}",
+            )
+
+    def halt(self, failure: Exception, *, with_trace: bool) -> None:
+        """Give up on the stream. Its checkpoint stays where it is, so a restart tries again."""
+        self.failure = failure
+        self.pipeline.close()
+        self._metrics.set("stream_halted", 1)
+        _log.error(
+            "stream %s is halted at its last checkpoint, and the others go on: %s",
+            *(self.name, str(failure) or type(failure).__name__),
+            exc_info=failure if with_trace else None,
+            extra={"stream": self.name},
+        )
+
+    def close(self) -> None:
+        self.pipeline.close()
+        self._metrics.remove()
+        self._outlets.snapshots.pop(self.name, None)
+
+    def _publish(self) -> None:
+        if saved := self.pipeline.saved:
+            self._metrics.set("checkpoint_size_bytes", saved.bytes)
+            self._metrics.follow("checkpoint_age_seconds", lambda: _age(saved.time))
+        if snapshot := self.pipeline.snapshot:
+            self._metrics.published(snapshot)
+            self._outlets.snapshots[self.name] = snapshot
+
+    def _say(self, level: int, text: str) -> None:
+        _log.log(level, "stream %s: %s", self.name, text, extra={"stream": self.name})
+
+
+def _age(moment: float | None) -> float:
+    return 0.0 if moment is None else max(0.0, time.time() - moment)

@@ -1,0 +1,169 @@
+"""Opens and closes partitions as the group assigns and revokes them."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from confluent_kafka import Consumer, KafkaError, TopicPartition
+
+from sambaten import SambatenError
+from sambaten_consumer._kafka import commits
+from sambaten_consumer._kafka.homes import Homes
+from sambaten_consumer._kafka.member import Member
+from sambaten_consumer._kafka.owned_stream import Outlets
+from sambaten_consumer._kafka.partition import Partition, StaleError, Surroundings
+from sambaten_consumer._kafka.resume import Origin
+from sambaten_consumer._kafka.watch import View, Watch
+from sambaten_consumer._settings import ConsumerSettings
+from sambaten_state._errors import FencedError
+
+_log = logging.getLogger(__name__)
+
+# Long enough for a consumer that was frozen to learn that the group has replaced it.
+_REOPEN_SECONDS = 2.0
+_PARTING_SECONDS = 15.0
+_MAX_FENCINGS, _FENCING_SECONDS = 3, 300.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """The consumer's ends of one topic."""
+
+    topic: str
+    reader: Consumer
+    member: Member
+    watch: Watch
+    complain: Callable[[KafkaError], None]  # of an error that librdkafka retries by itself
+
+
+class Ownership:
+    """For the reading thread; others may ask for `ready`."""
+
+    def __init__(
+        self,
+        link: Link,
+        homes: Homes,
+        outlets: Outlets,
+        settings: ConsumerSettings,
+        stop: threading.Event,
+    ) -> None:
+        self.partitions: dict[int, Partition] = {}
+        self.link = link
+        self.outlets = outlets
+        self._around = Surroundings(homes, outlets, settings.max_streams, self._settle)
+        self._skip_missing = settings.skip_missing
+        self._stop = stop
+        self._terms: dict[int, int] = {}  # of the partitions that are open or being opened
+        self._reopen_at: dict[int, float] = {}
+        self._fencings: deque[tuple[float, int]] = deque(maxlen=1000)  # when, and in which term
+
+    @property
+    def ready(self) -> bool:
+        """In the group, with everything that it assigned loaded."""
+        member = self.link.member
+        return member.joined and all(number in self.partitions for number in member.assigned)
+
+    def reconcile(self) -> None:
+        assigned = self.link.member.assigned
+        for number in [n for n in self.partitions if assigned.get(n) != self._terms[n]]:
+            self.hand_over(number)
+        for number, term in assigned.items():
+            waiting = time.monotonic() < self._reopen_at.get(number, 0)
+            if number not in self.partitions and not waiting and not self._stop.is_set():
+                with self.guarding(number):
+                    self._open(number, term)
+
+    def hand_over(self, number: int) -> None:
+        """Save everything, buffers and cursors included, and close."""
+        partition = self.partitions[number]
+        with self.guarding(number):
+            partition.checkpoint(list(partition.streams.values()))
+            self.commit(partition)
+            _log.info("left partition %d at offset %d", number, partition.position)
+        self._close(number)
+
+    def commit(self, partition: Partition) -> None:
+        commit = partition.commit()
+        if commit and commit != partition.committed:
+            partition.settle()
+            self.link.member.commit(partition.origin.partition, commit)
+            partition.committed = commit
+
+    def close(self) -> None:
+        """Saves nothing."""
+        for number in list(self._terms):
+            self._close(number)
+
+    @contextlib.contextmanager
+    def guarding(self, number: int) -> Iterator[None]:
+        """If the block finds the partition's state unfit to save, start again from checkpoints."""
+        try:
+            yield
+        except FencedError as error:
+            self._note_fencing(number, error)
+            self._drop(number, "another process has taken over one of its streams")
+        except StaleError as error:
+            self._drop(number, str(error))
+
+    def _drop(self, number: int, why: str) -> None:
+        _log.warning("partition %d falls back to its checkpoints, losing nothing: %s", number, why)
+        self._close(number)
+        self._reopen_at[number] = time.monotonic() + _REOPEN_SECONDS
+
+    def _note_fencing(self, number: int, error: FencedError) -> None:
+        """One fencing may be a former owner waking up; several mean a rival outside the group."""
+        now, term = time.monotonic(), self._terms[number]
+        self._fencings.append((now, term))
+        recent = sum(t == term and now - when < _FENCING_SECONDS for when, t in self._fencings)
+        if recent >= _MAX_FENCINGS:
+            raise SambatenError(f"{error}; consumers that share --state need the same --group")
+
+    def _open(self, number: int, term: int) -> None:
+        link = self.link
+        view = link.watch.current
+        if view is None or number not in view.held:
+            return
+        committed = commits.fetch(link.reader, link.topic, [number])
+        if committed is None or not link.member.hold(number, term):
+            return
+        self._terms[number] = term
+        partition = Partition(Origin(link.topic, number, view, self._skip_missing), self._around)
+        try:
+            partition.open(committed.get(number))
+        except BaseException:
+            partition.close()
+            raise
+        link.reader.incremental_assign([TopicPartition(link.topic, number, partition.position)])
+        self.partitions[number] = partition
+        self.outlets.metrics.lag.labels(number).set_function(lambda: self._lag(partition))
+        _log.info("reading partition %d from offset %d", number, partition.position)
+
+    def _close(self, number: int) -> None:
+        if partition := self.partitions.pop(number, None):
+            self.link.reader.incremental_unassign([TopicPartition(self.link.topic, number)])
+            self.outlets.metrics.lag.remove(number)
+            partition.close()
+        self._terms.pop(number, None)
+        self.link.member.release(number)
+
+    def _lag(self, partition: Partition) -> int:
+        view = self.link.watch.view or partition.origin.view
+        held = view.held.get(partition.origin.partition, partition.origin.held)
+        return max(0, held.stop - partition.position)
+
+    def _settle(self, number: int, since: float) -> View:
+        """Waits out any outage, unless the partition is on its way out."""
+        link, began = self.link, time.monotonic()
+        while True:
+            delivered = self.outlets.outbox.delivered(0.1)
+            if (view := link.watch.since(since, 0.1)) and delivered:
+                return view
+            link.member.check()
+            parting = self._stop.is_set() or link.member.assigned.get(number) != self._terms[number]
+            hopeless = link.watch.failing or time.monotonic() > began + _PARTING_SECONDS
+            if parting and hopeless:
+                raise StaleError("Kafka does not answer")

@@ -1,0 +1,205 @@
+"""One owned partition: routes each record to its stream or to the dead letters, and checkpoints."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from confluent_kafka import Message as Record
+
+from sambaten import InputError, SambatenError
+from sambaten._snapshot import Update
+from sambaten._wire import BadMessageError, Message, decode, encode
+from sambaten_consumer._kafka import resume
+from sambaten_consumer._kafka.commits import Commit
+from sambaten_consumer._kafka.homes import Homes
+from sambaten_consumer._kafka.owned_stream import Outlets, OwnedStream
+from sambaten_consumer._kafka.watch import View
+
+
+class StaleError(Exception):
+    """What is held of the partition must not be saved. Close it, and reopen it if still ours."""
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    homes: Homes
+    outlets: Outlets
+    max_streams: int
+    # Takes a partition and a moment. Blocks until the outbox is delivered and the broker has
+    # described the topic since that moment; raises StaleError if it gives up.
+    settle: Callable[[int, float], View]
+
+
+class Partition:
+    """For one thread. Before each `accept`, call `fold_due` until it returns False."""
+
+    def __init__(self, origin: resume.Origin, around: Surroundings) -> None:
+        self.origin = origin
+        self.streams: dict[str, OwnedStream] = {}
+        self.position = origin.held.start  # the next offset to read
+        self.unfit: InputError | None = None  # why the flags last could not model a new stream
+        self.committed: Commit | None = None  # the caller's to set
+        self._around = around
+        self._plan = resume.Plan(self.position, self.position)
+        self._read_at = origin.view.asked
+        self._may_fold: dict[str, OwnedStream] = {}
+        self._elsewhere: dict[str, int] = {}
+
+    def open(self, commit: Commit | None) -> None:
+        """Claim the partition's streams, and set `position` by their checkpoints."""
+        # Until it is fenced, the last owner may add a stream. So look again after claiming.
+        while True:
+            survey = self._around.homes.survey(self.origin)
+            ours = {name: c for name, c in survey.items() if c and self.origin.feeds(name, c)}
+            if ours.keys() <= self.streams.keys():
+                break
+            for name in ours.keys() - self.streams.keys():
+                cursor = self._claim(name).pipeline.cursor
+                if cursor and not self.origin.feeds(name, cursor):
+                    self._around.homes.look_up(name)
+                    raise StaleError(f"the stream {name} was begun again on another partition")
+        # The last owner may also have read past the end that we knew, so ask the broker again.
+        self._read_at = time.monotonic()
+        view = self.settle()
+        if self.origin.partition not in view.held:
+            raise StaleError("it has no leader")
+        self.origin = replace(self.origin, view=view)
+        for name, stream in self.streams.items():
+            stream.offset = self.origin.resume(name, stream.pipeline.cursor)
+        offsets = [stream.offset for stream in self.streams.values()]
+        self._plan = resume.plan(self.origin, offsets, commit, strays=None in survey.values())
+        self.position = self._plan.start
+
+    def close(self) -> None:
+        while self.streams:
+            self.streams.popitem()[1].close()
+
+    def accept(self, record: Record, offset: int) -> None:
+        self._read_at = time.monotonic()
+        try:
+            message = decode(record.value())
+        except BadMessageError as error:
+            if offset >= self._plan.settled:
+                self._refuse(record, error.reason, str(error))
+        else:
+            self._route(message, record, offset)
+        self.position = offset + 1
+
+    def reached(self, end: int) -> None:
+        """The reader is at `end`. Offsets it passed over are transaction markers or aborted."""
+        if end > self.position:
+            self._read_at, self.position = time.monotonic(), end
+
+    def caught_up(self, view: View | None) -> bool:
+        held = view.held.get(self.origin.partition) if view else None
+        return held is not None and self.position >= held.stop
+
+    def fold_due(self) -> bool:
+        """Fold in one batch that is full, if there is one."""
+        for stream in list(self._may_fold.values()):
+            if self.fold(stream, stream.pipeline.fold_due):
+                return True
+            del self._may_fold[stream.name]
+        return False
+
+    def fold(self, stream: OwnedStream, one_batch: Callable[[], Update | None]) -> bool:
+        folded = False
+        if stream.failure is None:
+            with self._halting(stream):
+                folded = stream.fold(one_batch)
+        if folded:
+            self._may_fold[stream.name] = stream
+        return folded
+
+    def checkpoint(self, streams: list[OwnedStream]) -> None:
+        """The steps are in the order that makes a crash between any two harmless."""
+        if streams:
+            self.settle()
+        for stream in streams:
+            if stream.failure is None:
+                with self._halting(stream):
+                    stream.checkpoint(self.origin.cursor(max(stream.offset, self.position)))
+
+    def settle(self) -> View:
+        """Return once every dead letter so far is durable, and all records were of our topic."""
+        view = self._around.settle(self.origin.partition, self._read_at)
+        if not view.is_of(self.origin.view.topic_id):
+            raise StaleError("the topic was recreated")
+        return view
+
+    def commit(self) -> Commit | None:
+        """What may be committed after `settle`. None while an earlier owner's work is replayed."""
+        if self.position < self._plan.settled:
+            return None
+        streams = self.streams.values()
+        unsaved = [s.first_unsaved for s in streams if s.first_unsaved is not None]
+        halted = [s.offset for s in streams if s.failure]
+        buffered = any(s.pipeline.buffered_slices or s.pipeline.must_checkpoint for s in streams)
+        offset = min([self.position, *unsaved, *halted])
+        return Commit(offset, self.origin.view.topic_id, len(streams), buffered)
+
+    def _route(self, message: Message, record: Record, offset: int) -> None:
+        name = message.stream
+        known = name in self.streams
+        if not known and (refusal := self._adopt(name)):
+            self._refuse(record, *refusal)
+            return
+        stream = self.streams[name]
+        while not known and self.fold_due():
+            pass  # an interrupted `fit` may have left full batches in the buffer
+        if stream.failure or offset < stream.offset:
+            return
+        try:
+            refused = stream.offer(message, offset)
+        except InputError as error:
+            self.unfit = error
+            self._refuse(record, "wrong_layout", str(error))
+            if not known:
+                self._may_fold.pop(name, None)
+                self.streams.pop(name).close()
+            return
+        self._may_fold[name] = stream
+        if refused:
+            value = record.value() if refused.message is message else encode(refused.message)
+            self._around.outlets.outbox.dead_letter(record, value, refused.reason, refused.detail)
+        if not known:
+            self.checkpoint([stream])  # see `resume.plan`
+
+    def _adopt(self, name: str) -> tuple[str, str] | None:
+        """Claim a stream at its first message, or give the reason why not and the detail."""
+        if name in self._elsewhere:
+            return "wrong_partition", f"the stream {name} is on partition {self._elsewhere[name]}"
+        if len(self.streams) >= self._around.max_streams:
+            return "too_many_streams", f"{name} would exceed --max-streams on this partition"
+        cursor = self._around.homes.look_up(name)
+        if cursor and self.origin.has_topic_of(cursor):
+            if cursor.partition == self.origin.partition:
+                raise StaleError(f"another consumer has begun the stream {name}")
+            self._elsewhere[name] = cursor.partition
+            return self._adopt(name)
+        self.origin.resume(name, cursor)
+        if self._claim(name).pipeline.cursor != cursor:
+            raise StaleError(f"another consumer has just written the stream {name}")
+        return None
+
+    def _claim(self, name: str) -> OwnedStream:
+        stream = OwnedStream(self._around.homes.streams.claim(name), self._around.outlets)
+        self.streams[name] = self._may_fold[name] = stream
+        return stream
+
+    def _refuse(self, record: Record, reason: str, detail: str) -> None:
+        self._around.outlets.outbox.dead_letter(record, record.value(), reason, detail)
+
+    @contextlib.contextmanager
+    def _halting(self, stream: OwnedStream) -> Iterator[None]:
+        """Confine a failure to its stream, unless it is the disk's, the pool's or Kafka's."""
+        try:
+            yield
+        except Exception as error:
+            shared = isinstance(error, SambatenError) and not isinstance(error, InputError)
+            saved = stream.pipeline.saved
+            if shared or saved is None or saved.cursor is None:
+                raise
+            stream.offset = saved.cursor.offset
+            stream.halt(error, with_trace=not isinstance(error, InputError | MemoryError))

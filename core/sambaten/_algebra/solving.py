@@ -1,0 +1,145 @@
+"""Solves for a factor's rows, x @ gram = rhs, freely or with x >= 0."""
+
+import numpy as np
+
+from sambaten._algebra.jit import kernel
+from sambaten._algebra.lanes import check_lanes
+from sambaten._algebra.tall import CHUNK, add_cross_product, flush, multiply_rows
+from sambaten._threads import run_tasks, task_count
+from sambaten._types import Floats
+
+# Added to the Gram matrix's diagonal, relative to it. It bounds what collinear components can do
+# to rounding errors, and so stands about a hundred times above those.
+RIDGE = {np.dtype(np.float32): 1e-5, np.dtype(np.float64): 1e-11}
+# Entries below this become 0, or their products would be subnormal and many times slower.
+NEGLIGIBLE = {np.dtype(np.float32): 1e-15, np.dtype(np.float64): 1e-140}
+
+_ENTRIES_PER_TASK = 150_000
+
+
+def solve(
+    rhs: Floats, gram: Floats, start: Floats | None = None, nonnegative: bool = False
+) -> Floats:
+    """In double precision. A component whose diagonal entry is 0 gets zeros."""
+    rhs, gram = np.array(rhs, float, order="C"), np.array(gram, float, order="C")
+    if not nonnegative:
+        return rhs @ inverse(gram, RIDGE[gram.dtype])
+    rows = np.zeros_like(rhs) if start is None else np.array(np.maximum(start, 0), float, order="C")
+    descend(rhs, gram, rows, 200 if start is None else 20)
+    return rows
+
+
+def solve_factor(
+    rhs: Floats, matrix: Floats, passes: int, prior: Floats, overlap: Floats, factor: Floats
+) -> tuple[Floats, Floats]:
+    """Overwrite `factor` with the solution for `rhs + prior @ overlap`. Spoils `rhs`.
+
+    With `passes` 0, `matrix` is the Gram matrix's inverse. Otherwise it is the Gram matrix, and
+    that many passes of `descend` are made. `prior` may have no rows.
+    Returns `factor.T @ factor` and `prior.T @ factor` in double precision.
+    """
+    check_lanes(prior, factor)
+    rows, width = factor.shape
+    tasks = task_count(factor.size, _ENTRIES_PER_TASK)
+    grams, crosses = np.zeros((tasks, width, width)), np.zeros((tasks, len(overlap), width))
+    shared = rhs, matrix.astype(factor.dtype), passes, prior, overlap.astype(factor.dtype), factor
+    tiny = NEGLIGIBLE[factor.dtype]
+
+    def task(k: int) -> None:
+        first, last = rows * k // tasks, rows * (k + 1) // tasks
+        _solve_rows(*shared, tiny, first, last, grams[k], crosses[k])
+
+    if tasks == 1:
+        task(0)
+        return grams[0], crosses[0]
+    run_tasks(task, tasks)
+    return grams.sum(axis=0), crosses.sum(axis=0)
+
+
+@kernel
+def inverse(gram: Floats, ridge: float) -> Floats:
+    """Of a Gram matrix, by Gauss-Jordan elimination on its unit-diagonal form."""
+    size = len(gram)
+    scale, out = np.zeros(size), np.empty((size, size))
+    for i in range(size):
+        if not gram[i, i] <= 1e-290:
+            scale[i] = 1 / np.sqrt(gram[i, i])
+    for i in range(size):
+        for j in range(size):
+            out[i, j] = gram[i, j] * scale[i] * scale[j]
+        out[i, i] = 1 + ridge
+    pivot_row = np.empty(size)
+    for k in range(size):
+        # A pivot that rounding has pushed below the ridge belongs to a redundant component.
+        pivot = 0.0 if out[k, k] < ridge / 2 else 1 / out[k, k]
+        out[k, k] = 1
+        for j in range(size):
+            pivot_row[j] = out[k, j] * pivot
+        for i in range(size):
+            multiple = out[i, k]
+            out[i, k] = 0
+            for j in range(size):
+                out[i, j] -= multiple * pivot_row[j]
+        for j in range(size):
+            out[k, j] = pivot_row[j]
+    for i in range(size):
+        for j in range(size):
+            out[i, j] *= scale[i] * scale[j]
+    return out
+
+
+@kernel
+def descend(rhs: Floats, gram: Floats, rows: Floats, passes: int) -> None:
+    """Improve nonnegative `rows` in place, one coordinate at a time (HALS). Spoils `rhs`."""
+    width = len(gram)
+    for row in range(len(rows)):
+        for k in range(width):
+            value = rows[row, k]
+            if value != 0:
+                for j in range(width):
+                    rhs[row, j] -= value * gram[k, j]
+        for _ in range(passes):
+            moved = size = 0.0
+            for k in range(width):
+                before = rows[row, k]
+                wanted = before + rhs[row, k] / gram[k, k] if gram[k, k] > 0 else 0
+                rows[row, k] = 0 if wanted < 0 else wanted
+                change = rows[row, k] - before
+                if change != 0:
+                    for j in range(width):
+                        rhs[row, j] -= change * gram[k, j]
+                    moved += change * change * gram[k, k]
+                size += before * before * gram[k, k]
+            if moved <= 1e-14 * size:
+                break
+
+
+@kernel
+def _solve_rows(
+    rhs: Floats,
+    matrix: Floats,
+    passes: int,
+    prior: Floats,
+    overlap: Floats,
+    factor: Floats,
+    tiny: float,
+    first: int,
+    last: int,
+    gram: Floats,
+    cross: Floats,
+) -> None:
+    numbers = np.arange(CHUNK).astype(np.int32)
+    for begin in range(first, last, CHUNK):
+        end = min(last, begin + CHUNK)
+        wanted, rows, old = rhs[begin:end], factor[begin:end], prior[begin:end]
+        each = numbers[: end - begin]
+        if len(prior):
+            multiply_rows(old, each, overlap, wanted, each, True)
+        if passes:
+            descend(wanted, matrix, rows, passes)
+        else:
+            multiply_rows(wanted, each, matrix, rows, each, False)
+        flush(rows, tiny)
+        add_cross_product(rows, rows, gram)
+        if len(prior):
+            add_cross_product(old, rows, cross)

@@ -1,0 +1,38 @@
+"""Time rows on their way out of memory."""
+
+import numpy as np
+
+from sambaten._snapshot import Segment, SliceTable
+from sambaten._types import Floats, State
+
+
+class Archive:
+    """Makes segments, and keeps their rows' products, which give a time column's length."""
+
+    def __init__(self) -> None:
+        self.segments = 0
+        self._gram: Floats = np.zeros((0, 0))  # in the last segment's basis
+        self._waiting: list[Segment] = []
+
+    def add(self, slices: SliceTable, rows: Floats, link: Floats) -> None:
+        rows, link = rows.astype(float), link.astype(float)
+        self._gram = self.gram(link) + rows.T @ rows
+        self._waiting.append(Segment(self.segments, slices, rows, link))
+        self.segments += 1
+
+    def gram(self, link: Floats) -> Floats:
+        """Of the archived rows, once `link` is applied to them."""
+        if self.segments == 0:
+            return np.zeros((link.shape[1], link.shape[1]))
+        return link.T @ self._gram @ link
+
+    def take(self) -> list[Segment]:
+        waiting, self._waiting = self._waiting, []
+        return waiting
+
+    def state(self) -> State:
+        """Without the segments: take and store those first."""
+        return {"segments": self.segments, "gram": self._gram}
+
+    def restore(self, state: State) -> None:
+        self.segments, self._gram = state["segments"], state["gram"]

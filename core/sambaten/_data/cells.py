@@ -1,0 +1,158 @@
+"""Operations on lists of cells: summing repeats, transforming values, renumbering indices."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor, kernel
+from sambaten._types import Floats, Ints
+
+_LARGEST = np.finfo(float).max
+
+
+def coalesce(indices: Ints, values: Floats, shape: tuple[int, ...]) -> SparseTensor:
+    """Sort the cells, sum repeated ones in the order given, and leave out zeros."""
+    indices = np.ascontiguousarray(indices, np.int32)
+    values = np.ascontiguousarray(values, float)
+    bits = len(values).bit_length()
+    if math.prod(shape) << bits < 2**63:
+        # With the position in the key's low bits a plain sort is stable, and several times faster.
+        order = _keys(indices, np.array(shape), bits)
+        order.sort()
+        order &= (1 << bits) - 1
+    else:
+        order = np.lexsort(indices[::-1])
+    return SparseTensor(*_sum_repeats(indices, values, order), shape)
+
+
+def add(first: Tensor, second: Tensor, shape: tuple[int, ...]) -> SparseTensor:
+    left, right = first.to_sparse(), second.to_sparse()
+    indices = np.concatenate([left.indices, right.indices], axis=1)
+    return coalesce(indices, np.concatenate([left.values, right.values]), shape)
+
+
+def transformed(cells: Tensor, transform: str) -> Tensor:
+    if transform == "none":
+        return cells
+    if transform == "binary":
+        return replace(cells, values=(cells.values != 0).astype(float))
+    return replace(cells, values=np.copysign(np.log1p(np.abs(cells.values)), cells.values))
+
+
+def keep_rows(cells: Tensor, mode: int, places: Ints) -> Tensor:
+    """Renumber one mode by `places`, which is ascending but for the -1 of each row that goes."""
+    kept = places[: cells.shape[mode]] >= 0
+    if isinstance(cells, DenseTensor):
+        return DenseTensor(cells.values.compress(kept, axis=mode))
+    indices = cells.indices.copy()
+    indices[mode] = places[indices[mode]]
+    stays = indices[mode] >= 0
+    return SparseTensor(indices.compress(stays, axis=1), cells.values[stays], cells.shape)
+
+
+class Renumbering:
+    """Maps the entities of a few cells to 0, 1, ... at a cost that ignores all other entities."""
+
+    def __init__(self) -> None:
+        self._places: Ints = np.empty((0, 0), np.int32)  # (modes, entities), all -1 between calls
+
+    def reserve(self, sizes: tuple[int, ...]) -> None:
+        if max(sizes) > self._places.shape[1] or len(sizes) > len(self._places):
+            self._places = np.full((len(sizes), 2 * max(sizes)), -1, np.int32)
+
+    def compact(self, index: Ints, mode: int) -> Ints:
+        """Renumber one mode's `index` in place. Returns the rows it held, ascending."""
+        places = self._places[mode]
+        rows = _distinct(index, places)
+        rows.sort()
+        _renumber(index, rows, places)
+        return rows
+
+    def restrict(self, slices: list[SparseTensor], rows: list[Ints]) -> SparseTensor:
+        """Stack the slices' cells that lie within these rows of each mode."""
+        for places, chosen in zip(self._places, rows, strict=True):
+            places[chosen] = np.arange(len(chosen), dtype=np.int32)
+        room = sum(cells.nonzeros for cells in slices) + 1
+        indices, values, count = np.empty((len(rows) + 1, room), np.int32), np.empty(room), 0
+        for time, cells in enumerate(slices):
+            first = count
+            count = _copy_within(cells.indices, cells.values, self._places, indices, values, count)
+            indices[-1, first:count] = time
+        for places, chosen in zip(self._places, rows, strict=True):
+            places[chosen] = -1
+        shape = (*map(len, rows), len(slices))
+        return SparseTensor(indices[:, :count].copy(), values[:count].copy(), shape)
+
+
+@kernel
+def _keys(indices: Ints, shape: Ints, bits: int) -> Ints:
+    keys = np.zeros(indices.shape[1], np.int64)
+    for mode in range(len(indices)):
+        for cell in range(len(keys)):
+            keys[cell] = keys[cell] * shape[mode] + indices[mode, cell]
+    for cell in range(len(keys)):
+        keys[cell] = keys[cell] << bits | cell
+    return keys
+
+
+@kernel
+def _sum_repeats(indices: Ints, values: Floats, order: Ints) -> tuple[Ints, Floats]:
+    firsts, sums = np.empty(len(order), np.int64), np.empty(len(order))
+    count = 0
+    for cell in order:
+        same = count > 0
+        if same:
+            for mode in range(len(indices)):
+                same &= indices[mode, cell] == indices[mode, firsts[count - 1]]
+        if same:
+            sums[count - 1] = min(_LARGEST, max(-_LARGEST, sums[count - 1] + values[cell]))
+        else:
+            if count > 0 and sums[count - 1] == 0:
+                count -= 1
+            firsts[count], sums[count] = cell, values[cell]
+            count += 1
+    if count > 0 and sums[count - 1] == 0:
+        count -= 1
+    distinct = np.empty((len(indices), count), np.int32)
+    for mode in range(len(indices)):
+        for cell in range(count):
+            distinct[mode, cell] = indices[mode, firsts[cell]]
+    return distinct, sums[:count].copy()
+
+
+@kernel
+def _distinct(index: Ints, places: Ints) -> Ints:
+    rows, count = np.empty(min(len(index), len(places)) + 1, np.int32), 0
+    for cell in range(len(index)):
+        row = np.uint32(index[cell])
+        rows[count] = row
+        count += places[row] < 0
+        places[row] = 0
+    return rows[:count].copy()
+
+
+@kernel
+def _renumber(index: Ints, rows: Ints, places: Ints) -> None:
+    for place in range(len(rows)):
+        places[rows[place]] = place
+    for cell in range(len(index)):
+        index[cell] = places[np.uint32(index[cell])]
+    for row in rows:
+        places[row] = -1
+
+
+@kernel
+def _copy_within(
+    indices: Ints, values: Floats, places: Ints, out_indices: Ints, out_values: Floats, count: int
+) -> int:
+    """Writes every cell and advances only past those inside, which avoids a branch per cell."""
+    for cell in range(len(values)):
+        signs = 0
+        for mode in range(len(indices)):
+            place = places[mode, np.uint32(indices[mode, cell])]
+            out_indices[mode, np.uint64(count)] = place
+            signs |= place
+        out_values[np.uint64(count)] = values[cell]
+        count += signs >= 0
+    return count

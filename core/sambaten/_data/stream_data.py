@@ -1,0 +1,232 @@
+"""All that a stream keeps of its data: labels, summary, timeline, archive and totals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sambaten._algebra import Tensor, magnitude
+from sambaten._data import eviction
+from sambaten._data.archive import Archive
+from sambaten._data.cells import add
+from sambaten._data.gathering import Arrival
+from sambaten._data.labels import Entities
+from sambaten._data.summary import Summary
+from sambaten._data.timeline import Timeline
+from sambaten._settings import ModelSettings
+from sambaten._snapshot import Totals
+from sambaten._types import Floats, Ints, State
+from sambaten._wire import Layout
+
+_DEFAULT_NONZEROS = 2_000_000
+_NEED_ALL_HISTORY = ("paper", "cp-als")
+_HEADROOM = 2.0**10  # how far above the scale a value may be before the scale follows
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Whole slices as one tensor, cut down to the entities that occur in them."""
+
+    tensor: Tensor
+    rows: tuple[Ints, ...]  # per mode, ascending: the model's row for each index of the tensor
+    weights: Floats  # per slice: its weight in the loss; all 1 without a half-life
+
+    @cached_property
+    def importance(self) -> list[Floats]:
+        """Per entity mode: the sum of squares at each index."""
+        return [self.tensor.energy_by_index(mode) for mode in range(len(self.rows) - 1)]
+
+
+class Intake(NamedTuple):
+    batch: Block  # new slices, and whole earlier ones that late events have changed
+    replaced: Block | None  # those earlier slices as they were before
+    decay: float  # by which the weights of earlier slices have just been multiplied
+    ratio: float  # by which all earlier values have just been multiplied
+
+
+class StreamData:
+    """Hands out transformed values divided by `scale`, so that none is far above 1.
+
+    Entities and slices are row numbers. Time rows are numbered in order of arrival, which need not
+    be that of time. An energy is a sum of squares.
+    """
+
+    def __init__(self, settings: ModelSettings, layout: Layout) -> None:
+        self.settings, self.layout, self.totals = settings, layout, Totals()
+        self.sizes = (0,) * (layout.order - 1)
+        self.modes = [Entities() for _ in self.sizes]
+        if layout.undirected:
+            self.modes[1] = self.modes[0]
+        self.scale = 0.0  # a power of two; 0 until the first nonzero
+        self.departed_energy = 0.0  # of the cells that are no longer in the summary
+        self.weighted_energy = 0.0  # of the whole stream, with the half-life's weights
+        self.timeline, self.archive = Timeline(settings.half_life), Archive()
+        self._summary = Summary(layout.order - 1, settings.transform or "none")
+        default = np.inf if settings.method in _NEED_ALL_HISTORY else _DEFAULT_NONZEROS
+        self._most_nonzeros = settings.summary_nonzeros or default
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Rows per mode, archived time rows left out."""
+        return (*self.sizes, len(self.timeline))
+
+    @property
+    def summary_rows(self) -> Ints:
+        return np.flatnonzero(self.timeline["held"])
+
+    @property
+    def summary_nonzeros(self) -> int:
+        return self._summary.nonzeros
+
+    def block(self, time_rows: Ints) -> Block:
+        """These slices of the summary. Costs in proportion to their nonzeros."""
+        tensor, rows = self._summary.block(time_rows, self.scale or 1)
+        return Block(tensor, (*rows, time_rows), self.weights(time_rows))
+
+    def sample(self, rows: Sequence[Ints]) -> Tensor:
+        """The summary's sub-tensor at these distinct rows of each mode."""
+        return self._summary.sample(rows, self.scale or 1)
+
+    def energies(self, time_rows: Ints) -> Floats:
+        return self.timeline["energy"][time_rows]
+
+    def weights(self, time_rows: Ints) -> Floats:
+        return self.timeline.weights(time_rows)
+
+    def take_in(self, arrivals: Mapping[int, Arrival], sizes: tuple[int, ...]) -> Intake:
+        """Add slices, by start, to the summary. One that is there already is added to."""
+        timeline, known = self.timeline, len(self.timeline)
+        decay = timeline.extend(sorted(s for s in arrivals if timeline.row(s) is None))
+        rows = np.sort(np.array([timeline.row(start) for start in arrivals], np.int64))
+        late = rows[rows < known]
+        self.sizes = sizes
+        self.weighted_energy *= decay
+        self.weighted_energy -= float(self.weights(late) @ self.energies(late))
+        replaced = self.block(late) if len(late) else None
+        nonzeros, largest = self._summary.nonzeros, 0.0
+        for row, start in zip(rows.tolist(), timeline["start"][rows].tolist(), strict=True):
+            sums, events = arrivals[start]
+            before = self._summary.nonzeros
+            cells = self._summary.put(
+                row, add(self._summary.sums(row), sums, sizes) if row < known else sums
+            )
+            timeline["events"][row] += events
+            timeline["nonzeros"][row] += self._summary.nonzeros - before
+            largest = max(largest, magnitude(cells))
+        ratio = self._follow(largest)
+        if replaced is not None:
+            np.multiply(replaced.tensor.values, ratio, out=replaced.tensor.values)
+        self._measure(rows)
+        self.weighted_energy += float(self.weights(rows) @ self.energies(rows))
+        self.totals = self.totals.plus(
+            events=sum(arrival.events for arrival in arrivals.values()),
+            slices=len(timeline) - known,
+            nonzeros=self._summary.nonzeros - nonzeros,
+        )
+        return Intake(self.block(rows), replaced, decay, ratio)
+
+    def credit(self, intake: Intake) -> None:
+        """Enter a batch in its entities' importance, by which they are evicted."""
+        for entities in dict.fromkeys(self.modes):
+            entities.fade(intake.decay * intake.ratio**2)
+        for mode, entities in enumerate(self.modes):
+            entities.credit(intake.batch.rows[mode], intake.batch.importance[mode])
+
+    def overflow(self, newest: int) -> tuple[Ints, Ints]:
+        """The time rows that must leave the summary, and those that must leave memory.
+
+        None starts after `newest`, the batch's last start: events that wait for a later batch
+        must not be made late by this one.
+        """
+        gone = eviction.beyond_memory(self.timeline, self.settings.max_slices)
+        leaving = gone[self.timeline["held"][gone]]
+        if self.summary_nonzeros > self._most_nonzeros:
+            rows = self.timeline.oldest_first(self.summary_rows)
+            sizes = [self._summary.cells(row).nonzeros for row in rows.tolist()]
+            count = eviction.beyond_summary(sizes, self._most_nonzeros)
+            leaving = np.union1d(leaving, rows[:count])
+        starts = self.timeline["start"]
+        return np.sort(leaving[starts[leaving] <= newest]), np.sort(gone[starts[gone] <= newest])
+
+    def retire(self, time_rows: Ints) -> None:
+        self.departed_energy += float(self.energies(time_rows).sum())
+        self.timeline.retire(time_rows)
+        for row in time_rows.tolist():
+            self._summary.remove(row)
+        self.totals = self.totals.plus(retired_slices=len(time_rows))
+
+    def move_to_archive(self, kept: Ints, gone: Ints, rows: Floats, link: Floats) -> None:
+        """`rows` and `link` are the method's: see `Segment`. Renumbers `kept` from 0."""
+        self.archive.add(self.timeline.table(gone), rows, link)
+        self._summary.renumber_time(_places(kept, len(self.timeline)))
+        self.timeline.keep(kept)
+        self.totals = self.totals.plus(archived_slices=len(gone))
+
+    def evict(self) -> Iterator[tuple[int, Ints]]:
+        """Forget entities beyond the limit. Yields each mode that shrank, with the rows left."""
+        for entities in dict.fromkeys(self.modes):
+            rows = eviction.staying_entities(entities, self.settings.max_entities)
+            if rows is not None:
+                self.totals = self.totals.plus(evicted_entities=len(entities) - len(rows))
+                entities.keep(rows)
+                for mode in (m for m, other in enumerate(self.modes) if other is entities):
+                    self._keep(mode, rows)
+                    yield mode, rows
+
+    def _keep(self, mode: int, rows: Ints) -> None:
+        held = self.summary_rows
+        before = self.energies(held).sum()
+        self._summary.keep(mode, _places(rows, self.sizes[mode]))
+        self._measure(held)
+        self.departed_energy += float(before - self.energies(held).sum())
+        self.sizes = (*self.sizes[:mode], len(rows), *self.sizes[mode + 1 :])
+
+    def state(self) -> State:
+        return {
+            "totals": self.totals,
+            "scale": self.scale,
+            "departed_energy": self.departed_energy,
+            "weighted_energy": self.weighted_energy,
+            "sizes": np.array(self.sizes, np.int64),
+            "entities": [entities.state() for entities in dict.fromkeys(self.modes)],
+            "timeline": self.timeline.state(),
+            "summary": self._summary.state(),
+            "archive": self.archive.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.totals, self.scale = state["totals"], state["scale"]
+        self.departed_energy = state["departed_energy"]
+        self.weighted_energy = state["weighted_energy"]
+        self.sizes = tuple(state["sizes"].tolist())
+        for entities, saved in zip(dict.fromkeys(self.modes), state["entities"], strict=True):
+            entities.restore(saved)
+        self.timeline.restore(state["timeline"])
+        self._summary.restore(state["summary"])
+        self.archive.restore(state["archive"])
+
+    def _follow(self, largest: float) -> float:
+        """Raise the scale if values have outgrown it. Returns old scale over new."""
+        if largest <= _HEADROOM * self.scale:
+            return 1.0
+        ratio = self.scale / largest if self.scale else 1.0
+        self.scale = largest
+        self.timeline["energy"][:] *= ratio**2
+        self.departed_energy *= ratio**2
+        self.weighted_energy *= ratio**2
+        return ratio
+
+    def _measure(self, time_rows: Ints) -> None:
+        energies = self.timeline["energy"]
+        for row in time_rows.tolist():
+            values = self._summary.cells(row).values.ravel() / (self.scale or 1)
+            energies[row] = values @ values
+
+
+def _places(kept: Ints, size: int) -> Ints:
+    """Each row's new number, or -1."""
+    places = np.full(size, -1, np.int32)
+    places[kept] = np.arange(len(kept))
+    return places

@@ -1,0 +1,122 @@
+"""Estimates <X, model> over the slices that left the summary, however the model moves later.
+
+The inner product is exact at the moment a slice leaves. What later updates change is measured on
+a priority sample of its cells, so the estimate is unbiased, and exact for factors that stay put.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor
+from sambaten._data import Block
+from sambaten._methods.baselines.blocks import projections
+from sambaten._types import Floats, Ints, State
+
+SAMPLE_CELLS = 32_768
+
+
+@dataclass(frozen=True, eq=False)
+class RetiredCells:
+    inner_then: float  # the sum of each slice's <X, model> when it left
+    threshold: float  # the highest priority that was ever turned away
+    # Per sampled cell:
+    indices: Ints  # (order - 1, cells): entity rows
+    values: Floats
+    priorities: Floats
+    predicted_then: Floats
+    time_rows: Floats  # (cells, rank): as they now stand, in memory or in the archive
+
+    @staticmethod
+    def empty(order: int, rank: int) -> "RetiredCells":
+        indices, none = np.zeros((order - 1, 0), np.int32), np.zeros(0)
+        return RetiredCells(0.0, 0.0, indices, none, none, none, np.zeros((0, rank)))
+
+    def state(self) -> State:
+        return {
+            "inner_then": self.inner_then,
+            "threshold": self.threshold,
+            "indices": self.indices,
+            "values": self.values,
+            "priorities": self.priorities,
+            "predicted_then": self.predicted_then,
+            "time_rows": self.time_rows,
+        }
+
+    @staticmethod
+    def restore(state: State) -> "RetiredCells":
+        cells = state["indices"], state["values"], state["priorities"], state["predicted_then"]
+        return RetiredCells(state["inner_then"], state["threshold"], *cells, state["time_rows"])
+
+    def inner(self, entities: Sequence[Floats]) -> float:
+        if not len(self.values):
+            return self.inner_then
+        change = _predicted(entities, self.indices, self.time_rows) - self.predicted_then
+        # A value divided by its chance, min(1, |value| / threshold), of being in the sample.
+        inflated = np.sign(self.values) * np.maximum(np.abs(self.values), self.threshold)
+        return self.inner_then + float(np.sum(inflated * change))
+
+    def joined(
+        self, leaving: Block, factors: Sequence[Floats], random: np.random.Generator
+    ) -> "RetiredCells":
+        """With these slices, as the model fits them now."""
+        entities, time = factors[:-1], factors[-1][leaving.rows[-1]]
+        cells = _thinned(leaving.tensor, random)
+        drawn = np.abs(cells.values) / (1 - random.random(cells.nonzeros))
+        priorities = np.concatenate([self.priorities, drawn])
+        threshold = self.threshold
+        if len(priorities) > SAMPLE_CELLS:
+            cut = len(priorities) - SAMPLE_CELLS - 1
+            threshold = max(threshold, float(np.partition(priorities, cut)[cut]))
+        old, new = self.priorities > threshold, drawn > threshold
+        local = cells.indices[:, new]
+        indices = np.array([r[i] for r, i in zip(leaving.rows[:-1], local, strict=False)], np.int32)
+        time_rows = time[local[-1]]
+        return RetiredCells(
+            self.inner_then + float(np.sum(projections(leaving, entities) * time)),
+            threshold,
+            np.hstack([self.indices[:, old], indices]),
+            np.concatenate([self.values[old], cells.values[new]]),
+            priorities[priorities > threshold],
+            np.concatenate([self.predicted_then[old], _predicted(entities, indices, time_rows)]),
+            np.vstack([self.time_rows[old], time_rows]),
+        )
+
+    def carried(self, carry: Floats) -> "RetiredCells":
+        return replace(self, time_rows=self.time_rows @ carry)
+
+    def rescaled(self, ratio: float) -> "RetiredCells":
+        return RetiredCells(
+            self.inner_then * ratio**2,
+            self.threshold * ratio,
+            self.indices,
+            self.values * ratio,
+            self.priorities * ratio,
+            self.predicted_then * ratio,
+            self.time_rows * ratio,
+        )
+
+    def keeping(self, mode: int, rows: Ints) -> "RetiredCells":
+        """The cells of evicted entities stay in the sample, predicted as zero from now on."""
+        kept = np.isin(self.indices[mode], rows)
+        indices = self.indices.copy()
+        indices[mode] = np.where(kept, np.searchsorted(rows, indices[mode]), 0)
+        return replace(self, indices=indices, time_rows=self.time_rows * kept[:, None])
+
+
+def _predicted(entities: Sequence[Floats], indices: Ints, time_rows: Floats) -> Floats:
+    rows = (factor[index] for factor, index in zip(entities, indices, strict=True))
+    cells: Floats = math.prod(rows, start=time_rows).sum(axis=1)
+    return cells
+
+
+def _thinned(tensor: Tensor, random: np.random.Generator) -> SparseTensor:
+    """The cells, or of a large dense tensor a uniform sample that is scaled up to stand for all."""
+    count, size = 8 * SAMPLE_CELLS, tensor.values.size
+    if not isinstance(tensor, DenseTensor) or size <= count:
+        return tensor.to_sparse()
+    cells = np.unravel_index(random.choice(size, count, replace=False), tensor.shape)
+    values = tensor.values[cells].astype(np.float64) * (size / count)
+    return SparseTensor(np.array(cells, np.int32), values, tensor.shape)

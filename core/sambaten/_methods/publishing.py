@@ -1,0 +1,57 @@
+"""Puts a method's factors in the form of a snapshot, and measures their error."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sambaten._algebra import gram_of, mttkrp
+from sambaten._data import Block, StreamData
+from sambaten._snapshot import Snapshot
+from sambaten._types import Floats, Ints
+
+
+def publish(
+    factors: Sequence[Floats],
+    ids: Ints,
+    archive_link: Floats,
+    retired_inner: float,
+    data: StreamData,
+    summary: Block,
+) -> Snapshot:
+    """`factors` are float64, with the rows of `data.shape` and columns of any length.
+
+    `archive_link` takes the rows last given by `Method.archive` to rows of `factors[-1]`.
+    `retired_inner` estimates <X, model> over the slices that left the summary, unweighted.
+    """
+    grams = [gram_of([factor]) for factor in factors]
+    grams[-1] += data.archive.gram(archive_link)
+    rows = [factor[chosen] for factor, chosen in zip(factors, summary.rows, strict=True)]
+    inner = float(np.vdot(mttkrp(summary.tensor, rows, -1), rows[-1])) + retired_inner
+    total = data.departed_energy + float(data.energies(summary.rows[-1]).sum())
+    residual = total - 2 * inner + float(np.prod(grams, axis=0).sum())
+
+    norms = np.sqrt(np.maximum([np.diag(gram) for gram in grams], 0))
+    # An entity column points where most of its energy is; the time column takes the sign.
+    signs = [np.where(np.einsum("ir,ir->r", f, np.abs(f)) < 0, -1, 1) for f in factors[:-1]]
+    signs.append(np.prod(signs, axis=0))
+    scalings = signs / np.where(norms > 0, norms, 1)
+    order = np.argsort(-norms.prod(axis=0), kind="stable")
+    with np.errstate(over="ignore"):
+        weights = np.minimum(norms.prod(axis=0) * data.scale, np.finfo(float).max)
+    units = [(f * scaling).take(order, 1) for f, scaling in zip(factors, scalings, strict=True)]
+    time_rows = data.timeline.oldest_first(np.arange(len(data.timeline)))
+    return Snapshot(
+        layout=data.layout,
+        method=data.settings.method,
+        totals=data.totals,
+        weights=weights[order],
+        factors=(*units[:-1], units[-1][time_rows]),
+        labels=tuple(list(entities.labels) for entities in data.modes),
+        component_ids=ids[order],
+        slices=data.timeline.table(time_rows),
+        relative_error=math.sqrt(max(0, residual) / total) if total else 0.0,
+        error_is_exact=not (data.totals.retired_slices or data.totals.evicted_entities),
+        segments=data.archive.segments,
+        archive_link=(archive_link * scalings[-1])[:, order],
+    )

@@ -1,0 +1,24 @@
+"""Step 2: decompose one sample. This is what runs in the pool."""
+
+import numpy as np
+
+from sambaten._algebra import CPModel, Tensor, cp_als, get_rank
+from sambaten._settings import ModelSettings
+
+_ITERATIONS = 10
+
+
+def decompose(tensor: Tensor, rank: int, seed: int, settings: ModelSettings) -> CPModel:
+    """A pure function of its arguments, so it may be run anywhere, and again after a crash."""
+    random = np.random.default_rng(seed)
+    if settings.quality_control:
+        rank = get_rank(tensor, rank, random, nonnegative=settings.nonnegative)
+    weights, factors = cp_als(
+        tensor,
+        rank,
+        random=random,
+        iterations=_ITERATIONS,
+        nonnegative=settings.nonnegative,
+        dtype=np.float32,
+    ).model
+    return CPModel(weights, [factor.astype(np.float32) for factor in factors])

@@ -1,0 +1,76 @@
+"""From the many working components to the few that are published."""
+
+import numpy as np
+
+from sambaten._algebra import Sweeps
+from sambaten._data import Block, StreamData
+from sambaten._methods.publishing import publish
+from sambaten._methods.squares.compress import compress
+from sambaten._methods.squares.effort import affordable_sweeps
+from sambaten._methods.squares.lazy_model import LazyModel
+from sambaten._methods.squares.naming import ComponentIds
+from sambaten._methods.squares.retired import RetiredModel
+from sambaten._methods.squares.unmix import unmix
+from sambaten._snapshot import Snapshot
+from sambaten._types import Floats, Ints
+
+_BUDGET = 15_000_000  # for the refit, in the units of `effort`
+# These are shares of the smaller of the explained and the unexplained energy.
+_TOLERANCE, _UNMIXING = 1e-6, 1e-3
+
+
+def distil(
+    working: LazyModel, retired: RetiredModel, names: ComponentIds, data: StreamData, rank: int
+) -> Snapshot:
+    """Compress the working model to `rank` components, then fit those to the data."""
+    summary, nonnegative = data.block(data.summary_rows), data.settings.nonnegative
+    compressed = compress(working.grams, rank, nonnegative)
+    links = np.pad(compressed.links, [(0, 0), (0, 0), (0, rank - compressed.rank)])
+    ids = names.of(working.grams, links)
+    total = retired.grams.prod(axis=0).sum() + summary.weights @ data.energies(summary.rows[-1])
+    # When little is left unexplained, single precision cannot tell whether a sweep still helps.
+    dtype = np.float64 if compressed.gain > total / 2 else np.float32
+    count = affordable_sweeps(summary.tensor, _BUDGET, 2, 200)
+    sweeps = retired.start_sweeps(
+        summary,
+        list(map(np.matmul, working.rows(summary.rows), links.astype(dtype))),
+        [factor.from_base @ link for factor, link in zip(working.factors, links, strict=True)],
+        count,
+        nonnegative,
+        dtype,
+    )
+
+    def scale_of_gains() -> float:
+        return float(min(sweeps.gain, max(total - sweeps.gain, 1e-9 * total)))
+
+    for _ in range(count):
+        before = sweeps.gain
+        if sweeps.sweep() - before <= _TOLERANCE * scale_of_gains():
+            break
+    mixes = (
+        None
+        if nonnegative
+        else unmix(sweeps.factors[:-1], sweeps.grams, _UNMIXING * scale_of_gains())
+    )
+    if mixes is not None:
+        mixes = np.concatenate([mixes, np.eye(sweeps.width)[None]])
+        sweeps.start(list(map(np.matmul, sweeps.factors, mixes)), list(sweeps.links @ mixes))
+        sweeps.update(sweeps.time)
+    return _published(sweeps, retired, summary, ids, data)
+
+
+def _published(
+    sweeps: Sweeps, retired: RetiredModel, summary: Block, ids: Ints, data: StreamData
+) -> Snapshot:
+    factors: list[Floats] = []
+    rank = len(ids)
+    for mode, past in enumerate(retired.factors):
+        factor = np.zeros((past.size, rank))
+        if sweeps.history is not None:
+            factor[:] = past.rows(np.arange(past.size)) @ sweeps.links[mode, :, :rank].astype("f")
+        factor[summary.rows[mode]] = sweeps.factors[mode][:, :rank]
+        factors.append(factor)
+    time_link = sweeps.links[-1]
+    inner = np.vdot(sweeps.crosses[:-1].prod(axis=0), retired.plain_time_gram @ time_link)
+    archive_link = retired.archive_link @ time_link[:, :rank]
+    return publish(factors, ids, archive_link, float(inner), data, summary)

@@ -1,0 +1,157 @@
+"""A factor matrix whose rows are all multiplied by a small matrix without being touched."""
+
+import numpy as np
+
+from sambaten._algebra import NEGLIGIBLE, flush, kernel, load, multiply_rows, store, zeros
+from sambaten._data import with_room
+from sambaten._threads import run_tasks, task_count
+from sambaten._types import Floats, Ints, State
+
+_TINY = NEGLIGIBLE[np.dtype(np.float32)]
+_ROWS_PER_TASK = 4000
+
+
+class LazyFactor:
+    """Row i is `stored[i] @ links[epoch[i]]`: what was written, times all multiplications since.
+
+    Epoch 0 marks a row never written. It is zero, or with a `base`, what that factor's row was at
+    the last `reset`, times `links[0]`; so a model can be laid over another at the cost of the rows
+    in which they differ. The base may be multiplied meanwhile, and written where this one is, but
+    not settled.
+    """
+
+    def __init__(self, width: int, base: "LazyFactor | None" = None) -> None:
+        self.size = 0
+        # The base as it is now, times this, is roughly this factor: a place for ALS to start.
+        self.from_base: Floats = np.zeros((width, width))
+        self._base = base
+        self._stored: Floats = np.zeros((0, width), np.float32)
+        self._epochs: Ints = np.zeros(0, np.int32)
+        self._links: Floats = np.zeros((1, width, width), np.float32)
+        self._base_links = self._links.copy()
+
+    def grow(self, size: int) -> None:
+        self.size = size
+        self._stored, self._epochs = with_room(self._stored, size), with_room(self._epochs, size)
+
+    def rows(self, rows: Ints) -> Floats:
+        rows = rows.astype(np.int32, copy=False)
+        out = np.empty((len(rows), self._stored.shape[1]), np.float32)
+        below, links = self._base or self, self._links
+        through = np.zeros_like(below._links)
+        through[1 : len(self._base_links)] = _significant(self._base_links[1:] @ links[0])
+        layers = self._stored, self._epochs, links, below._stored, below._epochs, through
+        tasks = task_count(len(rows), _ROWS_PER_TASK)
+
+        def task(k: int) -> None:
+            part = slice(len(rows) * k // tasks, len(rows) * (k + 1) // tasks)
+            _read(*layers, rows[part], out[part])
+
+        run_tasks(task, tasks)
+        return out
+
+    def multiply(self, link: Floats) -> None:
+        """Every row becomes `row @ link`."""
+        self._links = _significant(self._links @ link.astype(np.float32))
+        self.from_base = self.from_base @ link
+
+    def rescale(self, ratio: float) -> None:
+        """Multiply every row by a number, as is being done to the base."""
+        self._links = _significant(self._links * np.float32(ratio))
+
+    def write(self, rows: Ints, values: Floats) -> None:
+        _write(self._stored, self._epochs, rows.astype(np.int32), values, len(self._links))
+        self._links = np.concatenate([self._links, self._identity()])
+
+    def settle(self) -> None:
+        """Apply the links to the written rows, if there are so many that it pays.
+
+        Each costs width^3 per batch to keep, and applying them costs size * width^2 once.
+        """
+        if len(self._links) > 2 + 4 * np.sqrt(self.size / self._stored.shape[1]):
+            written = self._written()
+            values, self._links = self.rows(written), self._links[:1]
+            self.write(written, values)
+
+    def reset(self) -> None:
+        """Become equal to the base."""
+        assert self._base is not None
+        self._base.settle()
+        self._epochs[:] = 0
+        self._links, self._base_links = self._identity(), self._base._links.copy()
+        self.from_base = np.eye(len(self.from_base))
+
+    def keep(self, rows: Ints) -> None:
+        self._stored, self._epochs, self.size = self._stored[rows], self._epochs[rows], len(rows)
+
+    def state(self) -> State:
+        return {
+            "epochs": self._epochs[: self.size],
+            "written": self._stored[self._written()],
+            "links": self._links,
+            "base_links": self._base_links,
+            "from_base": self.from_base,
+        }
+
+    def restore(self, state: State) -> None:
+        self.grow(len(state["epochs"]))
+        self._epochs[: self.size], self._links = state["epochs"], state["links"].copy()
+        self._stored[self._written()] = state["written"]
+        self._base_links, self.from_base = state["base_links"], state["from_base"]
+
+    def _identity(self) -> Floats:
+        return np.eye(self._stored.shape[1], dtype=np.float32)[None]
+
+    def _written(self) -> Ints:
+        return np.flatnonzero(self._epochs[: self.size])
+
+
+def _significant(links: Floats) -> Floats:
+    links[np.abs(links) < _TINY] = 0
+    return links
+
+
+@kernel
+def _write(stored: Floats, epochs: Ints, rows: Ints, values: Floats, epoch: int) -> None:
+    width = stored.shape[1]
+    for place in range(len(rows)):
+        epochs[rows[place]] = epoch
+        for column in range(0, width, 8):
+            lanes = load(values, place * width + column, zeros(values, 8))
+            store(stored, rows[place] * width + column, lanes)
+
+
+@kernel
+def _read(
+    stored: Floats,
+    epochs: Ints,
+    links: Floats,
+    base_stored: Floats,
+    base_epochs: Ints,
+    base_links: Floats,
+    rows: Ints,
+    out: Floats,
+) -> None:
+    """Groups the rows by the link they need: own epochs first, then those of the base."""
+    groups = np.empty(len(rows), np.int32)
+    starts = np.zeros(len(links) + len(base_links) + 2, np.int64)
+    for place, row in enumerate(rows):
+        groups[place] = epochs[row] if epochs[row] else len(links) + base_epochs[row]
+        starts[groups[place] + 2] += 1
+    starts = np.cumsum(starts)
+    sources, places = np.empty_like(groups), np.empty_like(groups)
+    for place in range(len(rows)):
+        slot = groups[place] + 1
+        sources[starts[slot]], places[starts[slot]] = rows[place], place
+        starts[slot] += 1
+    for group in range(1, len(starts) - 2):
+        part = slice(starts[group], starts[group + 1])
+        if group < len(links):
+            multiply_rows(stored, sources[part], links[group], out, places[part], False)
+        elif group > len(links):
+            link = base_links[group - len(links)]
+            multiply_rows(base_stored, sources[part], link, out, places[part], False)
+        else:
+            for unknown in places[part]:
+                out[unknown] = 0
+    flush(out, _TINY)

@@ -1,0 +1,171 @@
+"""SamBaTen under least squares: sample, decompose, match, merge, polish."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+
+import numpy as np
+
+from sambaten._algebra import CPModel, DenseTensor, History, TensorLayout, lay_out, padded
+from sambaten._data import Block, StreamData
+from sambaten._methods.protocol import Prediction, Progress, Step
+from sambaten._methods.sampling import Sample, sample
+from sambaten._methods.squares import effort
+from sambaten._methods.squares.compress import sketch
+from sambaten._methods.squares.decompose import decompose
+from sambaten._methods.squares.distil import distil
+from sambaten._methods.squares.habits import past_rows
+from sambaten._methods.squares.lazy_model import LazyModel
+from sambaten._methods.squares.match import match, top_up
+from sambaten._methods.squares.merge import merge, verify
+from sambaten._methods.squares.naming import ComponentIds
+from sambaten._methods.squares.polish import polish, retire
+from sambaten._methods.squares.predict import predict_slices
+from sambaten._methods.squares.prune import weakest
+from sambaten._methods.squares.rank import estimate_rank
+from sambaten._methods.squares.retired import RetiredModel
+from sambaten._settings import MAX_AUTO_RANK, ModelSettings
+from sambaten._snapshot import Snapshot
+from sambaten._types import Floats, Ints, State
+
+_WORKING_PER_PUBLISHED = 3
+
+
+class SquaresMethod:
+    """Implements `Method`. Works with three times the components that it publishes."""
+
+    def __init__(self, settings: ModelSettings, order: int) -> None:
+        rank = settings.rank if isinstance(settings.rank, int) else MAX_AUTO_RANK
+        self._settings, self._order, self._sample_rank = settings, order, rank
+        self._allocate(padded(_WORKING_PER_PUBLISHED * rank))
+        self._credit = 0  # work earned for the next polish
+        self._fetched: tuple[Block, list[Floats]] | None = None  # entity rows that `predict` read
+
+    def _allocate(self, width: int) -> None:
+        order, self._width = self._order, width
+        self._retired = RetiredModel(order, width)
+        self._working = LazyModel(order, width, base=self._retired)
+        self._ids = ComponentIds(order, width)
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        """Any shape will do."""
+
+    def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
+        return estimate_rank(data, random)
+
+    def update(self, step: Step) -> Progress:
+        batch = step.batch
+        self._advance(step)
+        with step.timed("sample"):
+            tasks = [(drawn, self._submit(step, drawn)) for drawn in sample(step, self._settings)]
+        with step.timed("merge"):  # while the pool is at work
+            layout = lay_out(batch.tensor, np.float32, effort.merge_sweeps(batch.tensor))
+            history = self._working.history(batch, self._rows(batch))
+        with step.timed("decompose"):
+            samples, models = [drawn for drawn, _ in tasks], [task.result() for _, task in tasks]
+        with step.timed("match"):
+            most = effort.most_candidates(batch.tensor, self._ids.unused, self._sample_rank)
+            candidates = match(history.rows, samples, models, most)
+            if isinstance(batch.tensor, DenseTensor):
+                candidates = top_up(candidates, self._ids.unused, step.random, self._settings)
+        with step.timed("merge"):
+            self._merge(step, layout, history, candidates)
+        with step.timed("polish"):
+            self._polish(step)
+        return self._progress(step, samples)
+
+    def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
+        past = self._working.factors[-1].rows(past_rows(earlier))
+        for model in self._retired, self._working:
+            for factor, chosen in zip(model.factors, batch.rows[:-1], strict=False):
+                factor.grow(max(factor.size, int(chosen.max(initial=-1)) + 1))
+        self._fetched = batch, self._working.rows(batch.rows[:-1])
+        return predict_slices(batch.tensor, self._fetched[1], self._working.entity_gram(), past)
+
+    def snapshot(self, data: StreamData, rank: int) -> Snapshot:
+        return distil(self._working, self._retired, self._ids, data, rank)
+
+    def rescale(self, ratio: float) -> None:
+        self._retired.rescale(ratio)
+        self._working.rescale(ratio)
+
+    def keep(self, mode: int, rows: Ints) -> None:
+        for model in self._retired, self._working:
+            model.factors[mode].keep(rows)
+            model.measure(mode)
+
+    def archive(self, kept: Ints, gone: Ints) -> tuple[Floats, Floats]:
+        segment = self._retired.archive(gone)
+        for model in self._retired, self._working:
+            model.factors[-1].keep(kept)
+        return segment
+
+    def state(self) -> State:
+        own = {
+            "width": self._width,
+            "working": self._working.state(),
+            "retired": self._retired.state(),
+            "ids": self._ids.state(),
+            "credit": self._credit,
+        }
+        return {"squares": own}
+
+    def restore(self, state: State) -> None:
+        own = state["squares"]
+        self._allocate(own["width"])
+        self._retired.restore(own["retired"])
+        self._working.restore(own["working"])
+        self._ids.restore(own["ids"])
+        self._credit = own["credit"]
+
+    def _advance(self, step: Step) -> None:
+        """Make room for the batch, and let the past age."""
+        for model in self._retired, self._working:
+            model.grow(step.data.shape)
+            model.grams[-1] *= step.decay
+
+    def _rows(self, batch: Block) -> list[Floats]:
+        """The working model's rows, without reading again what `predict` has just read."""
+        fetched, self._fetched = self._fetched, None
+        if fetched is None or fetched[0] is not batch:
+            return self._working.rows(batch.rows)
+        return [*fetched[1], self._working.factors[-1].rows(batch.rows[-1])]
+
+    def _submit(self, step: Step, drawn: Sample) -> Future[CPModel]:
+        seed = int(step.random.integers(2**63))
+        return step.executor.submit(
+            decompose, drawn.tensor, self._sample_rank, seed, self._settings
+        )
+
+    def _merge(
+        self, step: Step, layout: TensorLayout, history: History, candidates: list[Floats]
+    ) -> None:
+        batch, working, nonnegative = step.batch, self._working, self._settings.nonnegative
+        spare = weakest(working.entity_gram(), working.grams[-1], candidates[0].shape[1])
+        sweeps, origins = merge(batch, layout, history, candidates, spare, nonnegative)
+        verify(sweeps, working, batch, step.data)
+        scalings = working.adopt(batch, sweeps)
+        working.settle()
+        self._ids.carry(sweeps.crosses * scalings[:, None], working.grams)
+        self._ids.follow(origins, np.flatnonzero(np.diag(working.grams[-1])))
+
+    def _polish(self, step: Step) -> None:
+        """Retire the slices that leave, and now and then polish.
+
+        A polish costs in proportion to the summary. So that the cost per batch stays flat, each
+        batch earns a budget of work, and a polish runs once the budgets add up to its cost.
+        """
+        data = step.data
+        if len(step.leaving):
+            retire(self._working, self._retired, data.block(step.leaving), data)
+        self._credit += effort.polish_credit(step.batch.tensor)
+        rows = np.setdiff1d(data.summary_rows, step.leaving, assume_unique=True)
+        if self._credit >= effort.polish_cost(data.summary_nonzeros, len(rows)):
+            self._credit = 0
+            crosses = polish(self._working, self._retired, data.block(rows), data)
+            self._ids.carry(crosses, self._working.grams)
+
+    def _progress(self, step: Step, samples: Sequence[Sample]) -> Progress:
+        gain, links = sketch(self._working.grams, step.rank, self._settings.nonnegative)
+        ids = self._ids.show(self._working.grams, links)
+        loadings = self._working.factors[-1].rows(step.batch.rows[-1]) @ links[-1]
+        return Progress(ids, loadings, gain, [drawn.rows for drawn in samples])

@@ -1,0 +1,201 @@
+"""The model of one stream: takes each batch through its data, its method and the scoring."""
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sambaten._algebra import Tensor, warm_up
+from sambaten._data import Arrival, Block, Intake, StreamData, gather
+from sambaten._methods import (
+    InlineExecutor,
+    PhaseTimer,
+    Progress,
+    RejectedUpdateError,
+    Step,
+    create_method,
+)
+from sambaten._scoring import Journal, Lifecycle, score_slices
+from sambaten._settings import MAX_AUTO_RANK, ModelSettings
+from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Surprise, Totals, Update
+from sambaten._threads import single_threaded_blas
+from sambaten._types import State
+from sambaten._wire import Layout, Message
+
+__all__ = ["Model", "warm_up"]
+
+
+class Model:
+    """Deterministic, and not thread-safe. After an exception from `fold`, restore it."""
+
+    def __init__(self, settings: ModelSettings, layout: Layout) -> None:
+        default = "log1p" if layout.kind == "events" else "none"
+        self.settings = replace(settings, transform=settings.transform or default)
+        self.layout = layout
+        self._data = StreamData(self.settings, layout)
+        self._method = create_method(self.settings, layout.order)
+        self._lifecycle, self._journal = Lifecycle(), Journal()
+        self._rank = settings.rank if isinstance(settings.rank, int) else 0
+        self._rank_due = 0  # the number of slices at which an automatic rank is chosen anew
+        self._explained = 0.0  # the share of the weighted energy, as of the last good update
+        self._samples: Sequence[Sequence[np.ndarray]] = ()
+
+    @property
+    def totals(self) -> Totals:
+        return self._data.totals
+
+    def accepts(self, start: int) -> bool:
+        """Whether events of this window can still be folded in. Only `fold` changes the answer."""
+        return self._data.timeline.accepts(start)
+
+    @single_threaded_blas()
+    def fold(self, messages: Sequence[Message], executor: Executor | None = None) -> Update:
+        """Learn from one batch: all parts of these messages, at least one, all accepted."""
+        data, timed, before = self._data, PhaseTimer(), self.totals
+        starts = {part.start for message in messages for part in message.parts}
+        if not starts or not all(map(self.accepts, starts)):
+            raise ValueError("a batch needs at least one part, and none that is too late")
+        earlier = len(data.timeline)
+        with timed("prepare"):
+            arrivals = gather(messages, data.modes, self.layout.undirected)
+            intake = self._take_in(arrivals, tuple(map(len, data.modes)))
+        with timed("score"):
+            data.credit(intake)
+            surprises = self._score(intake.batch, earlier)
+        slices = data.timeline.table(intake.batch.rows[-1])
+        progress = self._learn(intake, max(starts), executor, timed)
+        with timed("evict"):
+            for mode, rows in data.evict():
+                self._method.keep(mode, rows)
+        events: list[ComponentEvent] = []
+        if progress:
+            new = intake.batch.rows[-1] >= earlier
+            events = self._lifecycle.observe(
+                progress.ids, progress.loadings[new], slices.start[new]
+            )
+        update = Update(
+            number=self.totals.updates,
+            slices=slices,
+            events=self.totals.events - before.events,
+            estimated_error=math.sqrt(max(0, 1 - self._explained)) if data.scale else 0.0,
+            activity=self._activity(progress) if progress else {},
+            surprises=surprises,
+            component_events=tuple(events),
+            rejected=progress is None,
+            seconds=timed.seconds,
+            totals=self.totals,
+            shape=(*data.sizes, self.totals.slices),
+            summary_nonzeros=data.summary_nonzeros,
+        )
+        self._journal.record(update)
+        return update
+
+    @single_threaded_blas()
+    def append(self, slices: Sequence[Tensor], executor: Executor | None = None) -> None:
+        """`fold` for slices whose entities are numbers: nothing is labelled, scored or evicted."""
+        arrivals = {t: Arrival(cells, 0) for t, cells in enumerate(slices, self.totals.slices)}
+        sizes = tuple(map(max, self._data.sizes, *(cells.shape for cells in slices)))
+        self._learn(self._take_in(arrivals, sizes), max(arrivals), executor, PhaseTimer())
+
+    @single_threaded_blas()
+    def snapshot(self) -> Snapshot:
+        """Changes nothing. Costs some passes over the summary, and one over all entities."""
+        return replace(
+            self._method.snapshot(self._data, self._rank),
+            error_history=self._journal.error_history,
+            surprises=self._journal.surprises,
+            component_events=tuple(self._journal.component_events),
+        )
+
+    def take_segments(self) -> list[Segment]:
+        """Those made since the last call. Store them before a checkpoint that counts them."""
+        return self._data.archive.take()
+
+    def state(self) -> State:
+        """Valid until the next `fold`."""
+        return {
+            "rank": self._rank,
+            "rank_due": self._rank_due,
+            "explained": self._explained,
+            "samples": [list(rows) for rows in self._samples],
+            "data": self._data.state(),
+            "method": self._method.state(),
+            "lifecycle": self._lifecycle.state(),
+            "journal": self._journal.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        """On a new model with the same settings and layout."""
+        self._rank, self._rank_due = state["rank"], state["rank_due"]
+        self._explained, self._samples = state["explained"], state["samples"]
+        self._data.restore(state["data"])
+        self._method.restore(state["method"])
+        self._lifecycle.restore(state["lifecycle"])
+        self._journal.restore(state["journal"])
+
+    def _take_in(self, arrivals: Mapping[int, Arrival], sizes: tuple[int, ...]) -> Intake:
+        timeline = self._data.timeline
+        new = sum(timeline.row(start) is None for start in arrivals)
+        self._method.check((*sizes, len(timeline) + new))
+        intake = self._data.take_in(arrivals, sizes)
+        if intake.ratio != 1:
+            self._method.rescale(intake.ratio)
+            self._lifecycle.rescale(intake.ratio)
+        return intake
+
+    def _score(self, batch: Block, earlier: int) -> tuple[Surprise, ...]:
+        """A slice that late events have changed keeps the higher of its scores."""
+        timeline, time_rows = self._data.timeline, batch.rows[-1]
+        scores = score_slices(self._method.predict(batch, earlier), batch.tensor.shape)
+        timeline["score"][time_rows] = np.maximum(timeline["score"][time_rows], scores.score)
+        timeline["error"][time_rows] = scores.error
+        surprises = []
+        for row, involved in zip(time_rows, scores.entities, strict=True):
+            names = tuple(
+                tuple(map(mode.labels.__getitem__, rows[np.asarray(chosen, int)].tolist()))
+                for mode, rows, chosen in zip(self._data.modes, batch.rows, involved, strict=False)
+            )
+            start, score = int(timeline["start"][row]), float(timeline["score"][row])
+            surprises.append(Surprise(start, score, names))
+        return tuple(surprises)
+
+    def _learn(
+        self, intake: Intake, newest: int, executor: Executor | None, timed: PhaseTimer
+    ) -> Progress | None:
+        """Update the method, then let old slices go. None if the update was rejected."""
+        data, random = self._data, np.random.default_rng([self.settings.seed, self.totals.updates])
+        with timed("prepare"):
+            leaving, gone = data.overflow(newest)
+            self._choose_rank(random)
+        what = intake.batch, intake.replaced, leaving, intake.decay, self._rank, data
+        step, progress = Step(*what, random, executor or InlineExecutor(), timed), None
+        with suppress(RejectedUpdateError), np.errstate(all="ignore"):  # methods check results
+            progress = self._method.update(step)
+            self._samples = progress.samples
+            if data.weighted_energy > 0:
+                self._explained = progress.explained / data.weighted_energy
+        data.totals = data.totals.plus(updates=1, rejected_updates=int(progress is None))
+        data.retire(leaving)
+        if len(gone):
+            kept = np.delete(np.arange(len(data.timeline)), gone)
+            data.move_to_archive(kept, gone, *self._method.archive(kept, gone))
+        return progress
+
+    def _choose_rank(self, random: np.random.Generator) -> None:
+        """At the first batch, and again whenever the stream has doubled."""
+        if self.settings.rank != "auto":
+            return
+        if not self._data.summary_nonzeros:
+            self._rank = self._rank or MAX_AUTO_RANK
+        elif self.totals.slices >= self._rank_due:
+            self._rank = self._method.choose_rank(self._data, self._rank, random)
+            self._rank_due = 2 * self.totals.slices
+
+    def _activity(self, progress: Progress) -> dict[int, float]:
+        levels = np.sqrt(np.mean(progress.loadings**2, axis=0))
+        with np.errstate(over="ignore"):
+            levels = np.nan_to_num(levels * self._data.scale)
+        return dict(zip(progress.ids.tolist(), levels.tolist(), strict=True))

@@ -1,0 +1,91 @@
+"""Notices when a component is born, fades or returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from sambaten._snapshot import ComponentEvent
+from sambaten._types import Floats, Ints, State
+
+_MEMORY = 0.8  # of the running level, per slice
+_FADED, _ACTIVE = 0.03, 0.2  # shares of the peak level; the gap keeps a component from flickering
+# Spare components fit noise, and come and go. So a birth is told only of one that has this share of
+# the strongest one's energy in a batch, or that has stayed among the leading ones for this long:
+_SALIENT = 0.2
+_PATIENCE = 30  # slices; also how long one may be out of the leading ones and not have faded
+_MOST_REMEMBERED = 1000
+
+
+@dataclass
+class _Life:
+    first: int  # start of the first slice in which it was active
+    last: int  # and of the latest
+    phase: Literal["unborn", "active", "faded"] = "unborn"
+    level: float = 0.0  # running mean of the squared loading
+    peak: float = 0.0
+    led: int = 0  # slices spent among the leading components
+    away: int = 0  # slices since then
+
+    def advance(self, start: int, energy: float) -> Iterator[tuple[Literal["fade", "return"], int]]:
+        self.level = _MEMORY * self.level + (1 - _MEMORY) * energy
+        self.peak = max(self.peak, self.level)
+        if energy > _ACTIVE * self.peak:
+            self.last = start
+        if self.phase == "active" and self.level < _FADED * self.peak:
+            self.phase = "faded"
+            yield "fade", self.last
+        elif self.phase == "faded" and self.level > _ACTIVE * self.peak:
+            self.phase = "active"
+            yield "return", start
+
+
+class Lifecycle:
+    """An event is dated when it happened, which may be some slices before it is told."""
+
+    def __init__(self) -> None:
+        self._lives: dict[int, _Life] = {}  # the most recently leading last
+
+    def observe(self, ids: Ints, loadings: Floats, starts: Ints) -> list[ComponentEvent]:
+        """`loadings` has one row per new slice, oldest first, and one column per id."""
+        times, energies, events = starts.tolist(), loadings.T**2, []
+        if not times:
+            return []
+        for life in self._lives.values():
+            life.away += len(times)
+        salient = energies.sum(axis=1) >= _SALIENT * energies.sum(axis=1).max(initial=0)
+        for component, own, is_salient in zip(ids.tolist(), energies, salient, strict=True):
+            first = times[int((own >= _ACTIVE * own.max()).argmax())]
+            life = self._lives[component] = self._lives.pop(component, _Life(first, first))
+            life.led, life.away = life.led + len(times), 0
+            if life.phase == "unborn" and own.any() and (is_salient or life.led > _PATIENCE):
+                life.phase = "active"
+                events.append(ComponentEvent("birth", component, life.first))
+            for start, energy in zip(times, own.tolist(), strict=True):
+                events += [
+                    ComponentEvent(k, component, at) for k, at in life.advance(start, energy)
+                ]
+        for component, life in self._lives.items():
+            if life.away > _PATIENCE and life.phase == "active":
+                life.level, life.phase = 0, "faded"
+                events.append(ComponentEvent("fade", component, life.last))
+        for component in list(self._lives)[:-_MOST_REMEMBERED]:
+            del self._lives[component]
+        return sorted(events, key=lambda event: event.start)
+
+    def rescale(self, ratio: float) -> None:
+        for life in self._lives.values():
+            life.level, life.peak = life.level * ratio**2, life.peak * ratio**2
+
+    def state(self) -> list[State]:
+        return [
+            {"id": component, "first": life.first, "last": life.last, "phase": life.phase}
+            | {"level": life.level, "peak": life.peak, "led": life.led, "away": life.away}
+            for component, life in self._lives.items()
+        ]
+
+    def restore(self, state: list[State]) -> None:
+        for saved in state:
+            life = _Life(first=saved["first"], last=saved["last"], phase=saved["phase"])
+            life.level, life.peak = saved["level"], saved["peak"]
+            life.led, life.away = saved["led"], saved["away"]
+            self._lives[saved["id"]] = life

@@ -1,0 +1,131 @@
+"""What a model tells the outside: frozen values that need no compiled code to be read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from sambaten._types import Floats, Ints
+from sambaten._wire import Layout
+
+
+@dataclass(frozen=True)
+class Counters:
+    """Base of the values that hold nothing but counts."""
+
+    def plus(self, **more: int) -> Self:
+        return replace(self, **{name: getattr(self, name) + n for name, n in more.items()})
+
+
+@dataclass(frozen=True)
+class Totals(Counters):
+    """Counts since the stream began."""
+
+    events: int = 0
+    slices: int = 0
+    nonzeros: int = 0
+    updates: int = 0
+    rejected_updates: int = 0
+    evicted_entities: int = 0
+    retired_slices: int = 0  # left the summary
+    archived_slices: int = 0  # left memory
+
+
+@dataclass(frozen=True, eq=False)
+class SliceTable:
+    """One entry per slice."""
+
+    start: Ints  # epoch seconds
+    events: Ints
+    nonzeros: Ints
+    score: Floats  # surprise, from before the model learned the slice
+    error: Floats  # relative error of the best fit to the slice by the model of that moment
+
+    @staticmethod
+    def join(tables: Sequence["SliceTable"]) -> "SliceTable":
+        names = [column.name for column in fields(SliceTable)]
+        return SliceTable(*(np.concatenate([getattr(t, name) for t in tables]) for name in names))
+
+    def take(self, rows: Ints) -> "SliceTable":
+        return SliceTable(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+@dataclass(frozen=True)
+class Surprise:
+    start: int
+    score: float
+    entities: tuple[tuple[str, ...], ...]  # per mode but time, the most involved first
+
+
+@dataclass(frozen=True)
+class ComponentEvent:
+    kind: Literal["birth", "fade", "return"]
+    component: int
+    start: int  # of the slice at which it happened
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """The outcome of one batch. All but `seconds` is the same when the batch is replayed."""
+
+    number: int  # from 1
+    slices: SliceTable  # the batch's slices, as they now stand
+    events: int  # added by this batch
+    estimated_error: float  # of the leading components over the stream; see `Snapshot` for exact
+    activity: Mapping[int, float]  # leading component's id -> RMS loading in this batch
+    surprises: tuple[Surprise, ...]  # one per slice
+    component_events: tuple[ComponentEvent, ...]
+    rejected: bool
+    seconds: Mapping[str, float]  # per phase
+    totals: Totals
+    shape: tuple[int, ...]
+    summary_nonzeros: int
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Time rows that left memory. It never changes, and a replay makes the same one."""
+
+    number: int  # from 0
+    slices: SliceTable
+    rows: Floats  # (slices, width)
+    link: Floats  # (width, width): takes the previous segment's rows into this one's basis
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The published model, heaviest component first. Safe to share between threads."""
+
+    layout: Layout
+    method: str
+    totals: Totals
+    weights: Floats  # (rank,)
+    factors: tuple[Floats, ...]  # unit columns; time last, its rows as in `slices`
+    labels: tuple[Sequence[str], ...]  # per mode but time; empty for a model of plain arrays
+    component_ids: Ints
+    slices: SliceTable  # those in memory, by start
+    relative_error: float  # over the whole stream, unweighted
+    error_is_exact: bool  # false once a slice has left the summary or an entity was evicted
+    segments: int  # archive segments that belong to this model
+    archive_link: Floats  # takes the last segment's rows to rows of the time factor
+    # Per recent update: the start of its newest slice, and the estimated error after it.
+    error_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    surprises: tuple[Surprise, ...] = ()  # of the latest slices and the highest scores, by start
+    component_events: tuple[ComponentEvent, ...] = ()  # the latest, oldest first
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*map(len, self.factors[:-1]), self.totals.slices)
+
+    def with_archive(self, segments: Sequence[Segment]) -> "Snapshot":
+        """The snapshot with every slice ever seen, given segments 0 to `self.segments - 1`."""
+        tables, rows, link = [self.slices], [self.factors[-1]], self.archive_link
+        for segment in reversed(segments):
+            tables.append(segment.slices)
+            rows.append(segment.rows @ link)
+            link = segment.link @ link
+        table = SliceTable.join(tables)
+        order = np.argsort(table.start, kind="stable")
+        factors = (*self.factors[:-1], np.concatenate(rows)[order])
+        return replace(self, factors=factors, slices=table.take(order), segments=0)

@@ -1,1 +1,0 @@
-"""From labelled slices to a published model: what all methods share."""

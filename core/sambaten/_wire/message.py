@@ -1,0 +1,62 @@
+"""The slice message as a value. `codec` puts it on the wire."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from sambaten._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all messages of one stream must agree on."""
+
+    order: int  # number of modes, time included; 3 or more
+    window: int  # seconds; 1 for tensors
+    kind: Literal["events", "tensor"] = "events"  # sets the default transform
+    # Producers send each event once. The model mirrors modes 0 and 1 and pools their labels.
+    undirected: bool = False
+    # For display only: none, or one per mode but time.
+    mode_names: tuple[str, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A slice, or a piece of one. Parts with one start add up, and so do repeated cells."""
+
+    start: int  # epoch seconds, a multiple of the window
+    events: int  # source events behind these cells
+    indices: Ints  # (order - 1, cells), int32: positions in the message's labels
+    values: Floats  # (cells,), float64: summed weights, not yet transformed
+
+
+@dataclass(frozen=True, eq=False)
+class Message:
+    stream: str
+    layout: Layout
+    producer: str
+    # Rises from each message of a producer to its next. One that does not is a repeat.
+    position: int
+    labels: tuple[Sequence[str], ...]  # per mode but time
+    parts: tuple[Part, ...]  # may be empty
+    # The producer expects to send nothing more for windows that start before this time.
+    closed_before: int | None = None
+    # Where the producer would go on after this message. Only that producer reads it.
+    resume: bytes | None = None
+
+    def with_parts(self, parts: Sequence[Part]) -> "Message":
+        """The message with only these of its parts, and only the labels they use."""
+        if not parts:
+            return replace(self, labels=tuple(() for _ in self.labels), parts=())
+        indices = np.concatenate([part.indices for part in parts], axis=1)
+        labels = []
+        for mode, names in enumerate(self.labels):
+            used = np.zeros(len(names), bool)
+            used[indices[mode]] = True
+            labels.append(list(map(names.__getitem__, np.flatnonzero(used).tolist())))
+            indices[mode] = (np.cumsum(used) - 1)[indices[mode]]
+        pieces = np.split(indices, np.cumsum([len(part.values) for part in parts])[:-1], axis=1)
+        kept = tuple(replace(p, indices=piece) for p, piece in zip(parts, pieces, strict=True))
+        return replace(self, labels=tuple(labels), parts=kept)

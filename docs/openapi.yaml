@@ -1,0 +1,242 @@
+openapi: 3.1.0
+info:
+  title: sambaten
+  version: "1"
+  description: >-
+    The read-only HTTP interface. A consumer serves all of it, and a live producer only /metrics,
+    /healthz and /readyz. api.md explains the fields. Later releases may add fields.
+security: [{}, {bearer: []}, {basic: []}]
+paths:
+  /metrics:
+    get:
+      summary: Metrics for Prometheus.
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /healthz:
+    get:
+      summary: Whether the process is alive.
+      security: []
+      responses: &probe
+        "200": {$ref: "#/components/responses/Text"}
+        "503": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      summary: Whether the process is doing its work.
+      security: []
+      responses: *probe
+  /:
+    get:
+      summary: The live report.
+      parameters:
+        - {name: stream, in: query, schema: {type: string}}
+      responses:
+        "200":
+          description: The page.
+          content: {text/html: {}}
+        <<: &refusals
+          "400": {$ref: "#/components/responses/Error"}
+          "401": {$ref: "#/components/responses/Error"}
+          "403": {$ref: "#/components/responses/Error"}
+          "404": {$ref: "#/components/responses/Error"}
+          "503": {$ref: "#/components/responses/Error"}
+  /api/v1/streams:
+    get:
+      summary: The streams, by name.
+      parameters:
+        - &offset {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One page of them.
+          content:
+            application/json:
+              schema:
+                required: [total, streams]
+                properties:
+                  total: {type: integer}
+                  streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
+  /api/v1/streams/{stream}:
+    get:
+      summary: One stream.
+      parameters:
+        - &stream {name: stream, in: path, required: true, schema: {type: string}}
+      responses:
+        <<: *refusals
+        "200":
+          description: Its counts and its error.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Stream"}}}
+  /api/v1/streams/{stream}/components:
+    get:
+      summary: The components, heaviest first.
+      parameters:
+        - *stream
+        - *offset
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 50, default: 20}}
+        - {name: top, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 10}}
+        - {name: points, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One page of them.
+          content:
+            application/json:
+              schema:
+                required: [total, components]
+                properties:
+                  total: {type: integer}
+                  components: {type: array, items: {$ref: "#/components/schemas/Component"}}
+  /api/v1/streams/{stream}/components/{id}:
+    get:
+      summary: One component.
+      parameters:
+        - *stream
+        - {name: id, in: path, required: true, schema: {type: integer}}
+        - {name: top, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+        - {name: points, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}}
+      responses:
+        <<: *refusals
+        "200":
+          description: Its members and its activity.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Component"}}}
+  /api/v1/streams/{stream}/entity:
+    get:
+      summary: One entity's components and neighbours.
+      parameters:
+        - *stream
+        - {name: label, in: query, required: true, schema: {type: string}}
+        - {name: mode, in: query, schema: {type: integer, minimum: 0}}
+        - {name: top, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 10}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One item for each mode that has the label.
+          content:
+            application/json:
+              schema:
+                required: [label, modes]
+                properties:
+                  label: {type: string}
+                  modes: {type: array, items: {$ref: "#/components/schemas/Entity"}}
+  /api/v1/streams/{stream}/anomalies:
+    get:
+      summary: The unusual slices.
+      parameters:
+        - *stream
+        - *offset
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 20}}
+        - {name: since, in: query, schema: {type: integer}}
+        - {name: sort, in: query, schema: {enum: [time, score], default: time}}
+        - {name: all, in: query, schema: {enum: ["false", "true"], default: "false"}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One page of them.
+          content:
+            application/json:
+              schema:
+                required: [total, threshold, anomalies]
+                properties:
+                  total: {type: integer}
+                  threshold: &number {type: [number, "null"]}
+                  anomalies: {type: array, items: {$ref: "#/components/schemas/Anomaly"}}
+  /api/v1/streams/{stream}/events:
+    get:
+      summary: Births, fades and returns of components, newest first.
+      parameters:
+        - *stream
+        - *offset
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One page of them.
+          content:
+            application/json:
+              schema:
+                required: [total, events]
+                properties:
+                  total: {type: integer}
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer}
+    basic: {type: http, scheme: basic, description: The token is the password.}
+  responses:
+    Text:
+      description: Plain text.
+      content: {text/plain: {}}
+    Error:
+      description: A refusal, with its cause.
+      content:
+        application/json:
+          schema: {required: [error], properties: {error: {type: string}}}
+  schemas:
+    Stream:
+      required: [stream, events, slices, nonzeros, updates, shape, rank, method, relative_error]
+      properties:
+        stream: {type: string}
+        events: {type: integer}
+        slices: {type: integer}
+        nonzeros: {type: integer}
+        updates: {type: integer}
+        rejected_updates: {type: integer}
+        evicted_entities: {type: integer}
+        retired_slices: {type: integer}
+        archived_slices: {type: integer}
+        shape: &integers {type: array, items: {type: integer}}
+        rank: {type: integer}
+        method: {type: string}
+        relative_error: *number
+        error_is_exact: {type: boolean}
+        modes: &texts {type: array, items: {type: string}}
+        undirected: {type: boolean}
+        time: {enum: [epoch, elapsed, index]}
+        window: {type: integer}
+        first_start: &start {type: [integer, "null"]}
+        last_start: *start
+    Component:
+      required: [id, weight, symmetric, sizes, entities, active, peak, activity]
+      properties:
+        id: {type: integer}
+        weight: *number
+        symmetric: {type: boolean}
+        sizes: *integers
+        entities:
+          type: array
+          items:
+            type: array
+            items: {required: [label, loading], properties: {label: {type: string}, loading: *number}}
+        active:
+          type: array
+          items: {required: [first, last], properties: {first: {type: integer}, last: {type: integer}}}
+        peak: *start
+        activity:
+          required: [start, value]
+          properties: {start: *integers, value: {type: array, items: *number}}
+    Entity:
+      required: [mode, components, neighbours]
+      properties:
+        mode: {type: integer}
+        components:
+          type: array
+          items:
+            required: [id, loading, share]
+            properties: {id: {type: integer}, loading: *number, share: *number}
+        neighbours:
+          type: array
+          items: {required: [label, similarity], properties: {label: {type: string}, similarity: *number}}
+    Anomaly:
+      required: [start, score, anomaly, entities]
+      properties:
+        start: {type: integer}
+        score: *number
+        anomaly: {type: boolean}
+        entities: {type: array, items: *texts}
+    Event:
+      required: [kind, component, start]
+      properties:
+        kind: {enum: [birth, fade, return]}
+        component: {type: integer}
+        start: {type: integer}

@@ -1,0 +1,91 @@
+"""Where a stream's files lie, and which of its checkpoints counts."""
+
+import errno
+import logging
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from sambaten import InputError
+from sambaten._wire import check_stream_name
+from sambaten_state._errors import DamagedError
+from sambaten_state._folder import sealed
+from sambaten_state._schema import Checkpoint, checkpoint_from
+
+_log = logging.getLogger(__name__)
+_CHECKPOINT = re.compile(r"checkpoint-([0-9]{10})\.h5")
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    generation: int
+    checkpoint: Checkpoint
+    time: float  # when it was written, in epoch seconds
+    bytes: int
+    damaged: tuple[int, ...]  # newer generations that were passed over
+
+
+class StreamFolder:
+    """Reads only, and takes no lock: a published file never changes."""
+
+    def __init__(self, state_dir: Path, stream: str) -> None:
+        """Raises InputError for a name that could lead out of `state_dir`."""
+        self.stream = check_stream_name(stream)
+        self.path = state_dir / stream
+
+    def checkpoint(self, generation: int) -> Path:
+        return self.path / f"checkpoint-{generation:010}.h5"
+
+    def segment(self, number: int) -> Path:
+        return self.path / "archive" / f"segment-{number:010}.hdf5"
+
+    def generations(self) -> list[int]:
+        """Those on disk, ascending."""
+        try:
+            names = os.listdir(self.path)
+        except FileNotFoundError:
+            return []
+        except NotADirectoryError:
+            raise InputError(f"{self.path} is not a folder: give a folder for the state") from None
+        return sorted(int(match[1]) for match in map(_CHECKPOINT.fullmatch, names) if match)
+
+    def load(self, only: Collection[str] | None = None, *, quiet: bool = False) -> Loaded | None:
+        """The newest sound checkpoint, or None if there is no checkpoint at all.
+
+        `only` names the fields to read. Falls back past damaged ones, with a warning unless
+        `quiet`. Raises DamagedError if all are.
+        """
+        while generations := self.generations():
+            try:
+                loaded = self._newest_sound(generations, only)
+            except OSError as error:
+                pruned = error.errno in (errno.ENOENT, errno.ESTALE)
+                if pruned and self.generations() != generations:
+                    continue
+                raise
+            for generation in () if quiet else loaded.damaged:
+                _log.warning(
+                    "%s is damaged (its checksum does not match): falling back to generation %d",
+                    self.checkpoint(generation),
+                    loaded.generation,
+                )
+            return loaded
+        return None
+
+    def _newest_sound(self, generations: list[int], only: Collection[str] | None) -> Loaded:
+        damaged = []
+        for generation in reversed(generations):
+            path = self.checkpoint(generation)
+            status = path.stat()
+            try:
+                content = checkpoint_from(sealed.read(path, only))
+            except DamagedError:
+                damaged.append(generation)
+            else:
+                return Loaded(generation, content, status.st_mtime, status.st_size, tuple(damaged))
+        raise DamagedError(
+            f"every checkpoint in {self.path} is damaged (checksums do not match): restore the "
+            "folder from a backup, or remove it to start the stream again"
+        )

@@ -1,0 +1,162 @@
+"""The one process that may write a stream's folder.
+
+An owner has a private folder, its desk. Every file that it publishes or removes passes through
+the desk in one atomic link or rename. Claiming a stream removes all other desks, so from that
+moment each such call by an earlier owner fails, however long it was frozen and whatever was
+pruned meanwhile. No lock and no clock is involved.
+"""
+
+import contextlib
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from sambaten import InputError
+from sambaten._snapshot import Segment
+from sambaten_state._errors import FencedError, WriteError
+from sambaten_state._folder import sealed
+from sambaten_state._folder.generations import Loaded, StreamFolder
+from sambaten_state._schema import Checkpoint, to_tree
+
+KEPT_GENERATIONS = 3
+_NO_HARD_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+
+
+class Owner:
+    """Claims the stream when built. Not thread-safe."""
+
+    def __init__(self, folder: StreamFolder) -> None:
+        self._folder = folder
+        self._desk = folder.path / f".owner-{uuid.uuid4().hex}"
+        self._damaged: Sequence[int] = ()
+        self._made = [path for path in self._desk.parents if not os.path.exists(path)]
+        if folder.path.exists() and folder.stream not in os.listdir(folder.path.parent):
+            raise InputError(
+                f"this file system takes {folder.path} for the folder of another stream: "
+                "use stream names that differ by more than case"
+            )
+        try:
+            self._claim()
+        except OSError as error:
+            self.release()
+            raise self._write_error(error) from error
+
+    def _claim(self) -> None:
+        # Of two claims at once, at least one sees the other's desk: never do both succeed.
+        self._desk.mkdir(parents=True)
+        for made in self._made:
+            _sync(made.parent)
+        for desk in list(self._folder.path.glob(".owner-*")):
+            if desk != self._desk:
+                _revoke(desk)
+
+    def load(self) -> Loaded | None:
+        """The checkpoint to go on from. No earlier owner can publish a newer one."""
+        loaded = self._folder.load()
+        self._damaged = loaded.damaged if loaded else ()
+        return loaded
+
+    def archive(self, segment: Segment) -> None:
+        """Store a segment, before the checkpoint that first counts it.
+
+        A file of that number can only be left from work that no sound checkpoint counts.
+        """
+        content = sealed.pack(to_tree(segment))
+        target = self._folder.segment(segment.number)
+        with self._writing():
+            draft = self._draft(content)
+            target.parent.mkdir(exist_ok=True)
+            draft.replace(target)
+            _sync(target.parent)
+            _sync(self._folder.path)
+
+    def publish(self, checkpoint: Checkpoint) -> tuple[int, int]:
+        """Write the next generation durably, then prune. Returns its number and its bytes.
+
+        Raises WriteError or FencedError; either way readers see only whole checkpoints.
+        """
+        content = sealed.pack(to_tree(checkpoint))
+        with self._writing():
+            earlier = self._folder.generations()
+            generation = max(earlier, default=0) + 1
+            _link(self._draft(content), self._folder.checkpoint(generation))
+            _sync(self._folder.path)
+        sound = [number for number in earlier if number not in self._damaged]
+        kept = [*sound, generation][-KEPT_GENERATIONS:]
+        for number in set(earlier).difference(kept):
+            self._discard(self._folder.checkpoint(number))
+        return generation, len(content)
+
+    def release(self) -> None:
+        """Give up the claim. If nothing was written, the folders it made go too."""
+        shutil.rmtree(self._desk, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            for made in self._made:
+                made.rmdir()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._desk.exists():
+                raise FencedError(
+                    f"another process has taken over {self._folder.path}: "
+                    "run one fit or consumer per stream at a time"
+                ) from None
+            raise self._write_error(error) from error
+        finally:
+            # Half a draft would keep a full disk full.
+            with contextlib.suppress(OSError):
+                for draft in self._desk.iterdir():
+                    draft.unlink()
+
+    def _write_error(self, error: OSError) -> WriteError:
+        return WriteError(
+            f"cannot write to {self._folder.path} ({error.strerror}): make room or mend the "
+            "permissions; earlier checkpoints are kept"
+        )
+
+    def _draft(self, content: memoryview) -> Path:
+        # A fresh name: an old draft may still be a link to a published file.
+        draft = self._desk / uuid.uuid4().hex
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        return draft
+
+    def _discard(self, path: Path) -> None:
+        with contextlib.suppress(OSError):  # the next publish tries again
+            path.rename(self._desk / path.name).unlink()
+
+
+def _revoke(desk: Path) -> None:
+    # The rename is the fence; removing the files also stops a link that had resolved its path.
+    with contextlib.suppress(FileNotFoundError):
+        revoked = desk.rename(desk.with_name(f".owner-{uuid.uuid4().hex}"))
+        shutil.rmtree(revoked, ignore_errors=True)
+
+
+def _link(draft: Path, target: Path) -> None:
+    """Give the draft its public name, which must be free."""
+    try:
+        os.link(draft, target)
+    except OSError as error:
+        if error.errno not in _NO_HARD_LINKS or target.exists():
+            raise
+        draft.rename(target)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some network file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)

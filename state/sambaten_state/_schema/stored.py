@@ -1,0 +1,223 @@
+"""Every field of the present checkpoint format, by name.
+
+Nothing else can be written or read. A change here is a new format: see CONTRIBUTING.md.
+"""
+
+import numpy as np
+
+from sambaten._snapshot import ComponentEvent, Segment, SliceTable, Snapshot, Surprise, Totals
+from sambaten._wire import Layout
+from sambaten_state._schema.kinds import (
+    BOOL,
+    FLOAT,
+    INT,
+    MAPPING,
+    TEXT,
+    TEXTS,
+    Array,
+    Items,
+    Json,
+    Matching,
+    Maybe,
+    Members,
+    Numbered,
+    Record,
+    Scalar,
+)
+from sambaten_state._schema.values import Checkpoint, Counts, Cursor
+
+
+def _floats(axes: str | None) -> Array:
+    return Array(np.floating, axes)
+
+
+def _ints(axes: str) -> Array:
+    return Array(np.integer, axes)
+
+
+_SETTINGS = Members(
+    method=TEXT,
+    transform=TEXT,
+    rank=Scalar(lambda rank: rank, (int, str)),
+    sampling_factor=Maybe(Items(FLOAT)),
+    repetitions=INT,
+    seed=INT,
+    summary_nonzeros=Maybe(INT),
+    nonnegative=BOOL,
+    half_life=Maybe(FLOAT),
+    quality_control=BOOL,
+    max_entities=INT,
+    max_slices=INT,
+    batch_slices=INT,
+    batch_nonzeros=INT,
+)
+_LAYOUT = Record(
+    Layout, Members(order=INT, window=INT, kind=TEXT, undirected=BOOL, mode_names=Items(TEXT))
+)
+_TOTALS = Record(
+    Totals,
+    Members(
+        events=INT,
+        slices=INT,
+        nonzeros=INT,
+        updates=INT,
+        rejected_updates=INT,
+        evicted_entities=INT,
+        retired_slices=INT,
+        archived_slices=INT,
+    ),
+)
+_SLICE_COLUMNS = {
+    "start": _ints("slices"),
+    "events": _ints("slices"),
+    "nonzeros": _ints("slices"),
+    "score": _floats("slices"),
+    "error": _floats("slices"),
+}
+_SLICES = Record(SliceTable, Members(**_SLICE_COLUMNS))
+_SURPRISES = Json(
+    Items(Record(Surprise, Members(start=INT, score=FLOAT, entities=Items(Items(TEXT)))))
+)
+_COMPONENT_EVENTS = Json(
+    Items(Record(ComponentEvent, Members(kind=TEXT, component=INT, start=INT)))
+)
+
+# Messages that are accepted and not yet folded in: their parts, cells and labels end to end.
+_BUFFER = Members(
+    messages=Json(Items(Members(producer=TEXT, position=INT, parts=INT, labels=Items(INT)))),
+    labels=Numbered(TEXTS),
+    parts=Members(start=_ints("n"), events=_ints("n"), cells=_ints("n"), bytes=_ints("n")),
+    indices=_ints("entity_modes cells"),
+    values=_floats("cells"),
+)
+
+_DATA = Members(
+    totals=_TOTALS,
+    scale=FLOAT,
+    departed_energy=FLOAT,
+    weighted_energy=FLOAT,
+    sizes=_ints("entity_modes"),
+    entities=Numbered(Members(labels=TEXTS, importance=_floats("entities"), unit=FLOAT)),
+    timeline=Members(
+        clock=Members(now=INT, latest=_ints("witnesses")),
+        horizon=INT,
+        **_SLICE_COLUMNS,
+        energy=_floats("slices"),
+        stamp=_ints("slices"),
+        held=Array(np.bool_, "slices"),
+    ),
+    summary=Members(
+        sizes=_ints("entity_modes"),
+        time_rows=_ints("held"),
+        dense=Array(np.bool_, "held"),
+        shapes=_ints("held entity_modes"),
+        lengths=_ints("held"),
+        indices=_ints("entity_modes sparse_cells"),
+        values=_floats("cells"),
+    ),
+    archive=Members(segments=INT, gram=_floats("columns columns")),
+)
+
+_LAZY_MODEL = {
+    "grams": _floats("modes width width"),
+    "factors": Numbered(
+        Members(
+            epochs=_ints("rows"),
+            written=_floats("written width"),
+            links=_floats("epochs width width"),
+            base_links=_floats("base_epochs width width"),
+            from_base=_floats("width width"),
+        )
+    ),
+}
+_SQUARES = Members(
+    width=INT,
+    working=Members(**_LAZY_MODEL),
+    retired=Members(
+        **_LAZY_MODEL, plain_time_gram=_floats("width width"), archive_link=_floats("width width")
+    ),
+    ids=Members(
+        columns=_ints("width"),
+        tracks=_ints("tracks"),
+        weights=_floats("tracks"),
+        links=_floats("entity_modes width tracks"),
+        next=INT,
+    ),
+    credit=INT,
+)
+# `paper` and the baselines.
+_FIXED_RANK = Members(
+    width=INT,
+    factors=Numbered(_floats("rows width")),
+    statistics=Matching({r"importance_\d+|p_\d+|q_\d+|p|r|subspace": _floats(None)}),
+    ids=_ints("width"),
+    link=_floats("width width"),
+    retired=Members(
+        inner_then=FLOAT,
+        threshold=FLOAT,
+        indices=_ints("entity_modes cells"),
+        values=_floats("cells"),
+        priorities=_floats("cells"),
+        predicted_then=_floats("cells"),
+        time_rows=_floats("cells width"),
+    ),
+    started=BOOL,
+    explained=FLOAT,
+)
+
+_LIFE = Members(id=INT, first=INT, last=INT, phase=TEXT, level=FLOAT, peak=FLOAT, led=INT, away=INT)
+_MODEL = Members(
+    rank=INT,
+    rank_due=INT,
+    explained=FLOAT,
+    samples=Numbered(Numbered(_ints("drawn"))),  # per repetition and mode
+    data=_DATA,
+    method=Members(squares=Maybe(_SQUARES), fixed_rank=Maybe(_FIXED_RANK)),  # one of them
+    lifecycle=Json(Items(_LIFE)),
+    journal=Members(
+        component_events=_COMPONENT_EVENTS, surprises=_SURPRISES, errors=_floats("updates pair")
+    ),
+)
+
+_SNAPSHOT = Members(
+    layout=_LAYOUT,
+    method=TEXT,
+    totals=_TOTALS,
+    weights=_floats("rank"),
+    factors=Numbered(_floats("rows rank")),
+    labels=Numbered(TEXTS),
+    component_ids=_ints("rank"),
+    slices=_SLICES,
+    relative_error=FLOAT,
+    error_is_exact=BOOL,
+    segments=INT,
+    archive_link=_floats("width rank"),
+    error_history=_floats("updates pair"),
+    surprises=_SURPRISES,
+    component_events=_COMPONENT_EVENTS,
+)
+
+CHECKPOINT = Record(
+    Checkpoint,
+    Members(
+        counts=Maybe(
+            Record(Counts, Members(messages=INT, duplicates=INT, late_events=INT, wrong_layout=INT))
+        ),
+        producers=Maybe(Json(MAPPING)),
+        cursor=Maybe(Record(Cursor, Members(topic=TEXT, topic_id=TEXT, partition=INT, offset=INT))),
+        settings=Maybe(Json(_SETTINGS)),
+        layout=Maybe(_LAYOUT),
+        pending=Maybe(Members(buffer=Maybe(_BUFFER), marks=Json(MAPPING))),
+        model=Maybe(_MODEL),
+        snapshot=Maybe(Record(Snapshot, _SNAPSHOT)),
+    ),
+)
+SEGMENT = Record(
+    Segment,
+    Members(
+        number=INT,
+        slices=_SLICES,
+        rows=_floats("slices width"),
+        link=_floats("earlier_width width"),
+    ),
+)

@@ -1,0 +1,44 @@
+"""What a checkpoint holds, as a value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sambaten._snapshot import Counters, Snapshot
+from sambaten._types import State
+from sambaten._wire import Layout
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """Where a stream's messages come from. All those before `offset` have been offered."""
+
+    topic: str
+    topic_id: str
+    partition: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class Counts(Counters):
+    """Of messages, since the stream began."""
+
+    messages: int = 0  # neither repeats nor of the wrong layout
+    duplicates: int = 0
+    late_events: int = 0
+    wrong_layout: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """A field keeps its default if the stream has not got that far, or if it was not asked for."""
+
+    counts: Counts = field(default_factory=Counts)
+    producers: Mapping[str, int] = field(default_factory=dict)  # positions, the newest last
+    cursor: Cursor | None = None  # only from a consumer
+    # From the first part of a slice on:
+    settings: Mapping[str, Any] | None = None
+    layout: Layout | None = None
+    pending: State | None = None
+    model: State | None = None
+    snapshot: Snapshot | None = None  # from the first update on

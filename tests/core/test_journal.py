@@ -1,0 +1,39 @@
+"""The journal's bounds."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from sambaten._scoring import Journal
+from sambaten._snapshot import ComponentEvent, Surprise
+
+
+def record(journal, start, score):
+    journal.record(
+        SimpleNamespace(
+            slices=SimpleNamespace(start=np.array([start])),
+            estimated_error=1 / (1 + start),
+            surprises=(Surprise(start, score, (("a",), ("b",))),),
+            component_events=(ComponentEvent("birth", start, start),),
+        )
+    )
+
+
+def test_it_keeps_the_latest_surprises_and_the_highest_before_them():
+    journal, scores = Journal(), np.random.default_rng(0).permutation(1200).tolist()
+    for start, score in enumerate(scores):
+        record(journal, start, score)
+    highest = sorted(np.argsort(scores[:1000])[-200:].tolist())
+    assert [surprise.start for surprise in journal.surprises] == [*highest, *range(1000, 1200)]
+    assert [event.component for event in journal.component_events] == [*range(200, 1200)]
+    assert journal.error_history[[0, -1]].tolist() == [[0, 1], [1199, 1 / 1200]]
+
+
+def test_a_slice_that_is_scored_again_has_one_entry_and_a_restored_journal_has_the_same():
+    journal, restored = Journal(), Journal()
+    for start, score in (5, 1.0), (3, 2.0), (5, 4.0):
+        record(journal, start, score)
+    restored.restore(journal.state())
+    assert [(s.start, s.score) for s in restored.surprises] == [(3, 2.0), (5, 4.0)]
+    assert restored.component_events == journal.component_events
+    np.testing.assert_array_equal(restored.error_history, journal.error_history)
