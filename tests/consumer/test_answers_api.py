@@ -141,7 +141,6 @@ def test_labels_come_back_exactly_and_inert(label):
     assert json.loads(reply.body)["modes"][0]["neighbours"][0]["label"] == label
     assert reply.body.strip().decode("ascii").isprintable()
     assert not set(b"<>&") & set(reply.body)
-    assert reply.headers["X-Content-Type-Options"] == "nosniff"
 
 
 def test_replies_about_a_huge_model_are_bounded():

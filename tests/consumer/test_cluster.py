@@ -67,7 +67,7 @@ def test_the_model_equals_the_local_pools_whatever_is_killed(dask, tmp_path, mon
 
         with Streams(tmp_path / name, {"batch_slices": 2}, executor).claim("default") as pipeline:
             feed(pipeline, messages, go_on)
-        return StreamFolder(tmp_path / name, "default").load().state
+        return StreamFolder(tmp_path / name, "default").load().checkpoint
 
     with open_executor(ExecutorSettings(workers=2)) as executor:
         local = fit("local", executor)
@@ -75,7 +75,7 @@ def test_the_model_equals_the_local_pools_whatever_is_killed(dask, tmp_path, mon
     scheduler = dask.scheduler()
     with open_executor(ExecutorSettings(executor=dask.address)) as executor:
         assert executor.submit(whereabouts).result()[0] == os.getpid(), "no worker has joined"
-    with Supervisor(dask_workers.Cluster(dask.address), patience=200) as executor:
+    with Supervisor(dask_workers.DaskWorkers(dask.address), patience=200) as executor:
         first, second = dask.worker(), dask.worker()
         assert running_workers(executor, 2) == sorted([first.pid, second.pid])
         lost = executor.lost_tasks
@@ -89,7 +89,7 @@ def test_the_model_equals_the_local_pools_whatever_is_killed(dask, tmp_path, mon
         dask.scheduler()
         third = dask.worker()
         assert running_workers(executor) == [third.pid]
-    with Supervisor(dask_workers.Cluster(dask.address), patience=2) as executor:
+    with Supervisor(dask_workers.DaskWorkers(dask.address), patience=2) as executor:
         assert executor.submit(misbehave, os.getpid(), "hang", 42).result() == 42
         assert executor.lost_tasks == 1
 

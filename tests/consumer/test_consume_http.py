@@ -6,6 +6,7 @@ import json
 import re
 import socket
 import subprocess
+import urllib.request
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -104,6 +105,14 @@ def test_a_client_that_never_finishes_is_hung_up_on(monkeypatch):
     with served() as url, socket.create_connection(address_of(url), timeout=60) as client:
         client.sendall(b"GET /metrics HTTP/1.1\r\nHost: loc")
         assert client.recv(1) == b""
+
+
+@pytest.mark.parametrize("path", PRIVATE)
+def test_a_browser_is_told_to_run_and_keep_nothing(path):
+    with served() as url, urllib.request.urlopen(url + path) as reply:
+        assert reply.headers["X-Content-Type-Options"] == "nosniff"
+        assert reply.headers["Cache-Control"] == "no-store"
+        assert reply.headers["Content-Security-Policy"].startswith("default-src 'none'")
 
 
 def test_the_oldest_connection_makes_room_for_a_new_one():

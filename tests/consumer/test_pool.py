@@ -32,7 +32,7 @@ def test_the_model_is_the_same_with_workers_without_them_and_when_one_is_killed(
     def fit(name, executor, go_on=lambda tally: True):
         with Streams(tmp_path / name, {"batch_slices": 2}, executor).claim("default") as pipeline:
             feed(pipeline, messages, go_on)
-        return StreamFolder(tmp_path / name, "default").load().state
+        return StreamFolder(tmp_path / name, "default").load().checkpoint
 
     with Supervisor(Pool(2)) as executor:
         workers = running_workers(executor, 2)

@@ -111,7 +111,7 @@ class Batcher:
         return {"buffer": self.buffer.state(), "marks": self._marks}
 
     def restore(self, state: State, stream: str, layout: Layout) -> None:
-        if "buffer" in state:
+        if state.get("buffer"):
             self.buffer.restore(state["buffer"], stream, layout)
         self._marks = state["marks"]
         self._touched = dict.fromkeys(self.buffer.starts, self._clock())

@@ -66,7 +66,7 @@ class Lifecycle:
                 ]
         for component, life in self._lives.items():
             if life.away > _PATIENCE and life.phase == "active":
-                life.level, life.phase = 0, "faded"
+                life.level, life.phase = 0.0, "faded"
                 events.append(ComponentEvent("fade", component, life.last))
         for component in list(self._lives)[:-_MOST_REMEMBERED]:
             del self._lives[component]
