@@ -9,11 +9,12 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint benchmarks
 
 demo: .venv/installed
-	$(BIN)/sambaten demo
+	$(BIN)/sambaten demo --loss poisson
 
 # The demo goes first so that the kernels are compiled once, and not by each test process.
 test: lint
-	$(BIN)/sambaten demo > /dev/null
+	$(BIN)/sambaten demo --loss squares > /dev/null
+	$(BIN)/sambaten demo --loss poisson > /dev/null
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-test
@@ -24,6 +25,7 @@ lint: .venv/installed-test
 
 benchmarks: .venv/installed-test .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.counts
 	$(BIN)/python -m benchmarks.anomalies
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.jetstream

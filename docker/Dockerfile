@@ -6,8 +6,11 @@ WORKDIR /src
 COPY . .
 RUN python3 -m venv /opt/sambaten \
     && /opt/sambaten/bin/pip install --no-cache-dir -c constraints.txt ".[dask]"
-# The demo runs the whole service once, which compiles the kernels and tests the install.
-RUN NUMBA_CACHE_DIR=/opt/sambaten/kernels /opt/sambaten/bin/sambaten demo --state /tmp/demo \
+# The demo runs the whole service under each loss, which compiles the kernels and tests the install.
+RUN for loss in squares poisson; do \
+        NUMBA_CACHE_DIR=/opt/sambaten/kernels \
+            /opt/sambaten/bin/sambaten demo --loss "$loss" --state "/tmp/demo-$loss" || exit 1; \
+    done \
     && chmod -R a+rX /opt/sambaten/kernels
 
 FROM ${PYTHON_IMAGE}

@@ -60,6 +60,8 @@ services:
     command: [consume, --state, /var/lib/sambaten, --http, "0.0.0.0:9464"]
     environment:
       <<: *environment
+      # For new streams. One that already has a least-squares model keeps it.
+      SAMBATEN_DEFAULT_LOSS: poisson
       SAMBATEN_RANK: "10"
       SAMBATEN_HALF_LIFE: 6h
       # Serves account names to whoever reaches the port, unless your shell sets a token.

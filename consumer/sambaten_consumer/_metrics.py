@@ -24,7 +24,14 @@ from sambaten._snapshot import Snapshot, Totals, Update
 from sambaten._wire import REASONS
 
 MAX_COMPONENTS = 20
-DEAD_LETTER_REASONS = (*REASONS, "wrong_layout", "too_late", "wrong_partition", "too_many_streams")
+DEAD_LETTER_REASONS = (
+    *REASONS,
+    "wrong_layout",
+    "negative",
+    "too_late",
+    "wrong_partition",
+    "too_many_streams",
+)
 
 _BUCKETS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 
@@ -54,6 +61,10 @@ _GAUGES = {
     "relative_error": "Relative error over the whole stream, as of the last checkpoint.",
     "relative_error_exact": "1 if the relative error is exact, 0 if it is an estimate.",
     "batch_error": "Mean relative error on the last batch's slices, before learning them.",
+    "bits_per_event": "Gained over popularity alone, over the stream. Poisson loss only.",
+    "batch_bits_per_event": "The same on the last batch, before learning it.",
+    "component_share": "Each leading group's share of all events, as of the last checkpoint.",
+    "component_events_per_slice": "Each leading group's mean events per slice in the last batch.",
     "surprise_score": "Highest surprise score in the last batch.",
     "component_weight": "Weight of each leading component, as of the last checkpoint.",
     "component_activity": "Root mean square loading of each leading component in the last batch.",
@@ -69,6 +80,8 @@ _SECOND_LABEL = {
     "entities": "mode",
     "component_weight": "component",
     "component_activity": "component",
+    "component_share": "component",
+    "component_events_per_slice": "component",
 }
 
 
@@ -158,6 +171,9 @@ class StreamMetrics:
         self.set("newest_slice_timestamp_seconds", int(update.slices.start.max()))
         self.set("last_update_timestamp_seconds", time.time())
         self._replace("component_activity", update.activity)
+        self._replace("component_events_per_slice", update.group_events or {})
+        if update.bits_per_event is not None:
+            self.set("batch_bits_per_event", update.bits_per_event)
 
     def checkpointed(self, seconds: float) -> None:
         self._metrics.checkpoint_duration.observe(seconds)
@@ -169,6 +185,12 @@ class StreamMetrics:
         self._replace("entities", dict(enumerate(map(len, snapshot.labels))))
         ids, weights = snapshot.component_ids.tolist(), snapshot.weights.tolist()
         self._replace("component_weight", dict(zip(ids, weights, strict=True)))
+        if events := snapshot.events:
+            shares = events.totals / (events.totals.sum() or 1)
+            ranked = sorted(zip(ids, shares.tolist(), strict=True), key=lambda pair: -pair[1])
+            self._replace("component_share", dict(ranked))
+            if events.bits_per_event is not None:
+                self.set("bits_per_event", events.bits_per_event)
 
     def remove(self) -> None:
         """Stop exporting the stream, so that no alert fires on its former owner."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sambaten import InputError
-from sambaten._fields import Settings, address, duration, integer, setting, switch, text
+from sambaten._fields import Settings, address, choice, duration, integer, setting, switch, text
+from sambaten._settings import LOSSES
 
 DEFAULT_ADDRESS = ("127.0.0.1", 9464)
 
@@ -86,6 +87,16 @@ class BatchSettings(Settings):
         integer(1),
         "A batch ends sooner, with the slice at which it reaches this many cells.",
         metavar="N",
+    )
+
+
+@dataclass(frozen=True)
+class NewStreamSettings(Settings):
+    default_loss: str | None = setting(
+        None,
+        choice(*LOSSES),
+        "The loss of streams that have no model yet. Unlike --loss, it lets the others keep theirs.",
+        metavar="|".join(LOSSES),
     )
 
 

@@ -28,6 +28,7 @@ class SamBaTen:
         self,
         rank: int | Literal["auto"] = 10,
         *,
+        loss: str = "squares",
         method: str = "sambaten",
         sampling_factor: float | Sequence[float] | None = None,
         repetitions: int = 4,
@@ -42,6 +43,7 @@ class SamBaTen:
         factors: Any = sampling_factor
         self._settings = ModelSettings(
             rank=rank,
+            loss=loss,
             method=method,
             sampling_factor=factors,
             repetitions=repetitions,
@@ -62,7 +64,8 @@ class SamBaTen:
 
         `batch` is a NumPy or scipy.sparse array with time as its last axis, one slice without
         that axis, or a list of such slices. The other modes may be larger than before.
-        Raises ValueError, and changes nothing, for a batch that does not fit or is not finite.
+        Raises ValueError, and changes nothing, for a batch that does not fit or is not finite,
+        or that has a negative value under the Poisson loss.
         """
         slices = split_slices(batch, self._model.layout.order if self._model else None)
         if slices:
@@ -94,6 +97,12 @@ class SamBaTen:
     def relative_error_(self) -> float:
         """Over all slices so far: exact while the summary holds them all, then an estimate."""
         return self._published().relative_error
+
+    @property
+    def bits_per_event_(self) -> float | None:
+        """Under the Poisson loss, from the second batch on: the gain over popularity alone."""
+        events = self._published().events
+        return events.bits_per_event if events else None
 
     def _published(self) -> Snapshot:
         if self._model is None:

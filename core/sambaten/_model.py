@@ -10,6 +10,7 @@ import numpy as np
 
 from sambaten._algebra import Tensor, warm_up
 from sambaten._data import Arrival, Block, Intake, StreamData, gather
+from sambaten._errors import InputError
 from sambaten._methods import (
     InlineExecutor,
     PhaseTimer,
@@ -89,6 +90,8 @@ class Model:
             totals=self.totals,
             shape=(*data.sizes, self.totals.slices),
             summary_nonzeros=data.summary_nonzeros,
+            group_events=_events_per_slice(progress),
+            bits_per_event=progress.bits_per_event if progress else None,
         )
         self._journal.record(update)
         return update
@@ -106,6 +109,7 @@ class Model:
         return replace(
             self._method.snapshot(self._data, self._rank),
             error_history=self._journal.error_history,
+            bits_history=self._journal.bits_history,
             surprises=self._journal.surprises,
             component_events=tuple(self._journal.component_events),
         )
@@ -137,6 +141,10 @@ class Model:
         self._journal.restore(state["journal"])
 
     def _take_in(self, arrivals: Mapping[int, Arrival], sizes: tuple[int, ...]) -> Intake:
+        if self.settings.loss == "poisson" and any(
+            a.sums.values.min(initial=0) < 0 for a in arrivals.values()
+        ):
+            raise InputError("a batch holds a negative value, which the Poisson loss cannot count")
         timeline = self._data.timeline
         new = sum(timeline.row(start) is None for start in arrivals)
         self._method.check((*sizes, len(timeline) + new))
@@ -199,3 +207,9 @@ class Model:
         with np.errstate(over="ignore"):
             levels = np.nan_to_num(levels * self._data.scale)
         return dict(zip(progress.ids.tolist(), levels.tolist(), strict=True))
+
+
+def _events_per_slice(progress: Progress | None) -> dict[int, float] | None:
+    if progress is None or progress.events is None:
+        return None
+    return dict(zip(progress.ids.tolist(), progress.events.mean(axis=0).tolist(), strict=True))

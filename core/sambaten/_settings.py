@@ -7,6 +7,7 @@ from typing import Any, Literal
 from sambaten._errors import InputError
 from sambaten._fields import Settings, choice, duration, integer, setting, switch
 
+LOSSES = ("squares", "poisson")
 METHODS = ("sambaten", "paper", "cp-als", "onlinecp", "sdt", "rlst")
 MAX_ROWS = 2**29  # per mode; kernels count the rows of all modes in 32 bits
 MAX_RANK = 256
@@ -30,6 +31,12 @@ def _sampling_factor(value: Any) -> tuple[float, ...]:
 class Identity(Settings):
     """What a model is a model of. With other values its stored numbers would mean nothing."""
 
+    loss: str = setting(
+        "squares",
+        choice(*LOSSES),
+        "What the model is fitted by. poisson, for counts of events, finds groups much better.",
+        metavar="|".join(LOSSES),
+    )
     method: str = setting(
         "sambaten", choice(*METHODS), "How a batch is folded in.", metavar="|".join(METHODS)
     )
@@ -105,3 +112,18 @@ class Policy(Settings):
 @dataclass(frozen=True)
 class ModelSettings(Policy, Identity):
     """Both kinds together."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.loss == "poisson" and (reason := self.needs_squares()):
+            raise InputError(f"{reason}: leave it out, or use --loss squares")
+
+    def needs_squares(self) -> str | None:
+        """Why one of these settings has no meaning under the Poisson loss, if one has none."""
+        if self.method != "sambaten":
+            return f"--method {self.method} is for least squares, not --loss poisson"
+        if self.nonnegative:
+            return "--nonnegative has no meaning under --loss poisson (no factor is ever negative)"
+        if self.quality_control:
+            return "--quality-control is for least squares, and has no meaning under --loss poisson"
+        return None

@@ -81,6 +81,9 @@ class Update:
     totals: Totals
     shape: tuple[int, ...]
     summary_nonzeros: int
+    # Under the Poisson loss:
+    group_events: Mapping[int, float] | None = None  # leading group's id -> events per slice
+    bits_per_event: float | None = None  # gained on this batch; None for the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,23 @@ class Segment:
     slices: SliceTable
     rows: Floats  # (slices, width)
     link: Floats  # (width, width): takes the previous segment's rows into this one's basis
+
+
+@dataclass(frozen=True, eq=False)
+class EventFigures:
+    """What a model of counts says in events. Columns are the snapshot's components."""
+
+    by_slice: Floats  # (slices, rank): each row sums to its slice's events
+    totals: Floats  # (rank,): over the whole stream
+    mass: Floats  # (rank,): the same for the transformed values, in any unit
+    archive_link: Floats  # takes the last segment's rows to rows of `by_slice`
+    # Gained over knowing only who is popular, on batches before they were learned.
+    bits_per_event: float | None = None
+
+    def arranged(self, rows: Ints, columns: Ints) -> "EventFigures":
+        by_slice, link = self.by_slice[rows][:, columns], self.archive_link[:, columns]
+        sums = self.totals[columns], self.mass[columns]
+        return EventFigures(by_slice, *sums, link, self.bits_per_event)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +133,12 @@ class Snapshot:
     error_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     surprises: tuple[Surprise, ...] = ()  # of the latest slices and the highest scores, by start
     component_events: tuple[ComponentEvent, ...] = ()  # the latest, oldest first
+    events: EventFigures | None = None  # under the Poisson loss
+    bits_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # as `error_history`
+
+    @property
+    def loss(self) -> str:
+        return "poisson" if self.events else "squares"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,12 +146,19 @@ class Snapshot:
 
     def with_archive(self, segments: Sequence[Segment]) -> "Snapshot":
         """The snapshot with every slice ever seen, given segments 0 to `self.segments - 1`."""
-        tables, rows, link = [self.slices], [self.factors[-1]], self.archive_link
-        for segment in reversed(segments):
-            tables.append(segment.slices)
-            rows.append(segment.rows @ link)
-            link = segment.link @ link
-        table = SliceTable.join(tables)
+        table = SliceTable.join([self.slices, *(segment.slices for segment in segments)])
         order = np.argsort(table.start, kind="stable")
-        factors = (*self.factors[:-1], np.concatenate(rows)[order])
-        return replace(self, factors=factors, slices=table.take(order), segments=0)
+
+        def whole(latest: Floats, link: Floats) -> Floats:
+            archived = []
+            for segment in reversed(segments):
+                archived.append(segment.rows @ link)
+                link = segment.link @ link
+            return np.concatenate([latest, *reversed(archived)])[order]
+
+        factors, events = (
+            (*self.factors[:-1], whole(self.factors[-1], self.archive_link)),
+            self.events,
+        )
+        events = events and replace(events, by_slice=whole(events.by_slice, events.archive_link))
+        return replace(self, factors=factors, slices=table.take(order), events=events, segments=0)

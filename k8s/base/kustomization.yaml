@@ -19,6 +19,8 @@ configMapGenerator:
       - SAMBATEN_LOG_FORMAT=json
   - name: sambaten-consumer
     literals:
+      # For new streams. One that already has a least-squares model keeps it.
+      - SAMBATEN_DEFAULT_LOSS=poisson
       - SAMBATEN_RANK=10
       - SAMBATEN_HALF_LIFE=6h
   - name: sambaten-producer

@@ -169,6 +169,16 @@ OPERATIONS = {
 MODEL = {
     "Fit and surprise": [
         Panel(
+            "Bits gained per event",
+            "How much better the groups foretell new events than popularity alone does; each bit "
+            "is twice as likely. Only under --loss poisson.",
+            "none",
+            {
+                "{{stream}} whole stream": _gauge("bits_per_event"),
+                "{{stream}} last batch": _gauge("batch_bits_per_event"),
+            },
+        ),
+        Panel(
             "Relative error",
             "0 is a perfect fit and 1 explains nothing. New slices are measured before they are "
             "learned. The whole stream's figure is an estimate once slices have left the summary.",
@@ -183,6 +193,26 @@ MODEL = {
             "Highest score in each batch. The consumer's page names the entities behind a peak.",
             "none",
             {"{{stream}}": _gauge("surprise_score")},
+        ),
+    ],
+    "Groups, under --loss poisson": [
+        Panel(
+            "Events per slice",
+            "Each leading group's events in the last batch. The consumer's page names the groups.",
+            "short",
+            {
+                "{{stream}} #{{component}}": _gauge(
+                    "component_events_per_slice", "stream, component"
+                )
+            },
+            stacked=True,
+        ),
+        Panel(
+            "Share of all events",
+            "Each leading group's share since the stream began.",
+            "percentunit",
+            {"{{stream}} #{{component}}": _gauge("component_share", "stream, component")},
+            stacked=True,
         ),
     ],
     "Components": [

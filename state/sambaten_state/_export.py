@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sambaten import InputError, SambatenError
+from sambaten._groups import Groups
 from sambaten._snapshot import Snapshot
 from sambaten._types import Floats
 
@@ -26,8 +27,17 @@ _CONVERTED = re.compile(
 
 def export(snapshot: Snapshot, path: Path) -> None:
     """Write CSV if the name ends in .csv, otherwise npz."""
-    write = _write_csv if path.suffix.lower() == ".csv" else _write_npz
-    write_whole(path, lambda file: write(snapshot, file))
+    if path.suffix.lower() == ".csv":
+        write_whole(path, lambda file: _write_csv(_table(snapshot), file))
+    else:
+        write_whole(path, lambda file: _write_npz(snapshot, file))
+
+
+def export_groups(snapshot: Snapshot, path: Path) -> None:
+    """Write each entity's main group as CSV."""
+    if path.suffix.lower() == ".npz":
+        raise InputError("--groups writes a CSV table: give --out a name that ends in .csv")
+    write_whole(path, lambda file: _write_csv(_main_groups(snapshot), file))
 
 
 def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
@@ -80,10 +90,10 @@ def _write_npz(snapshot: Snapshot, file: BinaryIO) -> None:
     np.savez(file, **arrays)
 
 
-def _write_csv(snapshot: Snapshot, file: BinaryIO) -> None:
+def _write_csv(rows: Iterator[Sequence[object]], file: BinaryIO) -> None:
     # Without the byte order mark Excel reads the file in the machine's code page.
     text = io.TextIOWrapper(file, "utf-8-sig", "backslashreplace", newline="")
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(_table(snapshot))
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     text.detach()
 
 
@@ -97,6 +107,19 @@ def _table(snapshot: Snapshot) -> Iterator[Sequence[object]]:
     starts, scores = snapshot.slices.start.tolist(), snapshot.slices.score.tolist()
     for start, score, row in zip(starts, scores, _rows(snapshot.factors[-1]), strict=True):
         yield ["time", "", start, score, *row]
+
+
+def _main_groups(snapshot: Snapshot) -> Iterator[Sequence[object]]:
+    groups, ids = Groups(snapshot), snapshot.component_ids.tolist()
+    names = [_as_text(", ".join(groups.name(column))) for column in range(len(ids))]
+    yield ["mode", "label", "group", "share", "group_name"]
+    for mode, (labels, membership) in enumerate(zip(snapshot.labels, groups.modes, strict=True)):
+        if mode == 1 and snapshot.layout.undirected:
+            continue  # the same entities again
+        shares = membership.shares.max(axis=1).round(4).tolist()
+        for label, column, share in zip(labels, membership.main.tolist(), shares, strict=True):
+            group = (ids[column], share, names[column]) if column >= 0 else ("", "", "")
+            yield [mode, _as_text(label), *group]
 
 
 def _rows(factor: Floats) -> Iterator[list[float]]:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from sambaten import CPModel
+from sambaten._algebra.lazy_factor import LazyFactor
 from sambaten._algebra.solving import solve
 from sambaten._data.cells import coalesce
 from sambaten._methods.sampling import Sample, draw
 from sambaten._methods.squares.compress import compress
-from sambaten._methods.squares.lazy_factor import LazyFactor
 from sambaten._methods.squares.match import match
 from sambaten._methods.squares.naming import ComponentIds
 from sambaten._methods.squares.prune import prune

@@ -22,8 +22,10 @@ def repeated(names):
 
 
 def test_modules_share_a_name_only_where_they_share_a_role():
+    steps = "method sample decompose match merge polish distil"  # each loss has these
+    steps = f"{steps} effort naming predict rank retired".split()
     names = [path.stem.lstrip("_") for path in SOURCE if path.parent.name != "_commands"]
-    assert repeated(names) == {"errors", "method", "metrics", "settings"}
+    assert repeated(names) == {"errors", "metrics", "settings", *steps}
 
 
 def test_classes_share_a_name_only_where_they_share_a_role():

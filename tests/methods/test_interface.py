@@ -6,7 +6,8 @@ from scipy import sparse
 
 from benchmarks.scores import factor_match_score
 from sambaten import CPModel, InputError, SamBaTen
-from sambaten._methods.baselines import fixed_rank, retired_cells
+from sambaten._methods import retired_cells
+from sambaten._methods.baselines import fixed_rank
 from tests.support.methods import (
     METHODS,
     batches,

@@ -42,7 +42,7 @@ def test_no_tuning_constant_decides_whether_it_opens(stored, tmp_path, monkeypat
     for name, value in {
         "_methods.squares.method._WORKING_PER_PUBLISHED": 5,
         "_methods.squares.method.MAX_AUTO_RANK": 20,
-        "_methods.baselines.retired_cells.SAMPLE_CELLS": 20_000,
+        "_methods.retired_cells.SAMPLE_CELLS": 20_000,
         "_data.clock._WITNESSES": 3,
         "_scoring.journal._ERRORS": 2,
     }.items():

@@ -17,6 +17,7 @@ from sambaten_consumer._settings import (
     ConsumerSettings,
     ExecutorSettings,
     HttpSettings,
+    NewStreamSettings,
     WaitSettings,
 )
 
@@ -31,7 +32,8 @@ from sambaten_consumer._settings import (
     help="Folder for the checkpoints. Each stream goes on from its own, with its own settings.",
 )
 @options(ConsumerSettings, HttpSettings, LogSettings)
-@options(ModelSettings, BatchSettings, WaitSettings, CheckpointSettings, ExecutorSettings)
+@options(ModelSettings, NewStreamSettings)
+@options(BatchSettings, WaitSettings, CheckpointSettings, ExecutorSettings)
 def command(state: Path, **flags: Any) -> None:
     """Keep a model of each stream on a Kafka topic up to date.
 
@@ -43,7 +45,9 @@ def command(state: Path, **flags: Any) -> None:
     consumer = build(ConsumerSettings, flags)
     timed = consumer.until_idle is None or given(WaitSettings, flags)
     settings: dict[str, Any] = {
-        "model": given(ModelSettings, flags) | given(BatchSettings, flags),
+        "model": given(ModelSettings, flags)
+        | given(NewStreamSettings, flags)
+        | given(BatchSettings, flags),
         "http": build(HttpSettings, flags),
         "executor": build(ExecutorSettings, flags),
         "checkpoints": build(CheckpointSettings, flags),

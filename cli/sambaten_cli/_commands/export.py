@@ -17,12 +17,13 @@ from sambaten_cli._options import option
     help="File to write: one table if it ends in .csv, otherwise NumPy's npz.",
 )
 @option("--stream", metavar="NAME", help="Stream to export.  [default: the only one]")
-def command(state_dir: Path, out: Path, stream: str | None) -> None:
+@option("--groups", is_flag=True, help="Write each entity's main group instead, as CSV.")
+def command(state_dir: Path, out: Path, stream: str | None, groups: bool) -> None:
     """Write the weights, factors and labels of the model in DIR."""
-    from sambaten_state._export import export
+    from sambaten_state._export import export, export_groups
     from sambaten_state._folder import read_snapshot
 
     name, snapshot = read_snapshot(state_dir, stream)
-    export(snapshot, out)
+    (export_groups if groups else export)(snapshot, out)
     shape = " x ".join(f"{size:,}" for size in snapshot.shape)
     click.echo(f"Wrote {out}: stream {name}, {shape}, rank {len(snapshot.weights)}.", err=True)

@@ -49,9 +49,11 @@ def command(file: str, state: Path, stream: str, **flags: Any) -> None:
     with ExitStack() as stack:
         stack.enter_context(on_stop_signals(signal.default_int_handler))  # temporary files go
         streams = Streams(state, chosen, stack.enter_context(open_executor(workers)), checkpoints)
-        streams.check(stream)
+        signed = streams.takes_negatives(stream)
         with progress_bar("Reading", "B") as show:
-            source = stack.enter_context(open_file(file, reading, stream, progress=show))
+            source = stack.enter_context(
+                open_file(file, reading, stream, progress=show, signed=signed)
+            )
         pipeline = stack.enter_context(streams.claim(stream, source.layout))
         for note in source.notes:
             click.echo(note, err=True)
@@ -88,6 +90,8 @@ def _summary(tally: "Outcome", pipeline: "Pipeline", seconds: float) -> Iterator
         f"shape {shape}, rank {len(snapshot.weights)}, "
         f"relative error {snapshot.relative_error:.4f}{estimated}."
     )
+    if snapshot.events and (bits := snapshot.events.bits_per_event) is not None:
+        yield f"The groups gain {bits:.2f} bits per event over knowing only who is popular."
     if totals.rejected_updates:
         yield (
             f"{totals.rejected_updates:,} of {totals.updates:,} updates were numerically unsound "

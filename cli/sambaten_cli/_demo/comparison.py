@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sambaten._snapshot import Snapshot
 from sambaten_cli._demo.network import Group, Planted
-from sambaten_consumer._answers import TimeFormat, anomalous_slices, component, when_active
+from sambaten_consumer._answers import TimeFormat, anomalous_slices, components, when_active
 
 _MEMBER = 0.15  # of the strongest member's loading
 _FOUND = 0.5  # overlap of the two sets of members, as a part of their union
@@ -28,7 +28,7 @@ def lines(planted: Planted, snapshot: Snapshot) -> Iterator[str]:
     yield f"{'group':<13}{'members':<9}{'active':<28}| {_row('component', 'right', 'wrong')}active"
     for row, group in enumerate(planted.groups):
         if row in matches:
-            view = component(snapshot, matches[row], 1)
+            [view] = components(snapshot, [matches[row]], 1)
             result = _counts(view["id"], group, found[matches[row]])
             yield _planted(group, time) + result + when_active(view, time)
         else:

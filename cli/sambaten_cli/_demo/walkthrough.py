@@ -14,6 +14,7 @@ from sambaten_cli._demo.network import DAY, write_network
 from sambaten_cli._demo.streaming import STREAM, Destination, stream_file
 from sambaten_cli._screen import echo, progress_bar
 from sambaten_consumer._answers import findings, headline, render, terminal_lines
+from sambaten_consumer._pipeline import Streams
 from sambaten_producer._files import open_file
 from sambaten_producer._settings import InputSettings
 from sambaten_state._export import write_whole
@@ -34,6 +35,7 @@ def state_folder(given: Path | None) -> Iterator[Path]:
 
 def show(file: str | None, reading: InputSettings, destination: Destination) -> None:
     destination.check()
+    signed = Streams(destination.state, destination.model).takes_negatives(STREAM)
     planted = None
     with ExitStack() as stack:
         if file is None:
@@ -42,7 +44,9 @@ def show(file: str | None, reading: InputSettings, destination: Destination) -> 
             columns = reading.columns or ("sender", "receiver", "time")
             reading = replace(reading, columns=columns, window=reading.window or DAY)
         with progress_bar("Reading", "B") as progress:
-            source = stack.enter_context(open_file(file, reading, STREAM, progress=progress))
+            source = stack.enter_context(
+                open_file(file, reading, STREAM, progress=progress, signed=signed)
+            )
         destination.check(source.layout)
         for note in ["Generated a social network."] if planted else source.notes:
             click.echo(note, err=True)

@@ -15,5 +15,5 @@ from sambaten_consumer._answers.terminal import (
     terminal_lines as terminal_lines,
 )
 from sambaten_consumer._answers.text import TimeFormat as TimeFormat
-from sambaten_consumer._answers.views import component as component
+from sambaten_consumer._answers.views import components as components
 from sambaten_consumer._answers.wording import when_active as when_active

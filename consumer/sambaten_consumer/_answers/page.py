@@ -43,11 +43,12 @@ def render(stream: str, snapshot: Snapshot, *, live_streams: Sequence[str] = ())
     axis, slices = Axis(snapshot.slices.start), snapshot.slices
     threshold = float(anomalies.thresholds(snapshot)[-1])
     unusual = anomalies.by_score(anomalies.anomalous_slices(snapshot))
+    columns = views.by_importance(snapshot)[:_COMPONENTS]
     components = [
-        views.component(snapshot, column, _MEMBERS)
-        | {"plot": axis.bars(views.activity(snapshot, column))}
-        for column in range(min(len(snapshot.weights), _COMPONENTS))
+        view | {"plot": axis.bars(views.level(snapshot, column))}
+        for column, view in zip(columns, views.components(snapshot, columns, _MEMBERS), strict=True)
     ]
+    forecast, bits = snapshot.bits_history.T
     updated, estimates = snapshot.error_history.T
     error_frame = frame_for(np.append(slices.error, estimates))
     template = _templates().get_template("report.html")
@@ -66,5 +67,6 @@ def render(stream: str, snapshot: Snapshot, *, live_streams: Sequence[str] = ())
         anomaly_count=len(unusual),
         slice_errors=axis.line(slices.start, slices.error, error_frame),
         errors=axis.line(updated, estimates, error_frame),
+        bits=axis.line(forecast, bits, frame_for(np.append(bits, 0))),
         events=snapshot.component_events[::-1][:_EVENTS],
     )

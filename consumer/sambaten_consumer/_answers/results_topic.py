@@ -13,7 +13,7 @@ _ENTITY_BYTES = 500_000  # with the rest, well under a broker's default limit of
 
 def update_summary(stream: str, update: Update) -> views.View:
     """Holds no timing, so the replay of an update after a crash gives an equal summary."""
-    starts = update.slices.start
+    starts, events = update.slices.start, update.group_events
     highest = sorted(update.surprises, key=lambda record: -record.score)[:_SURPRISES]
     surprises = [views.surprise(record) for record in highest]
     while len(json.dumps(surprises)) > _ENTITY_BYTES:
@@ -32,8 +32,10 @@ def update_summary(stream: str, update: Update) -> views.View:
         "totals": asdict(update.totals),
         "shape": list(update.shape),
         "estimated_error": views.number(update.estimated_error),
+        "bits_per_event": views.number(update.bits_per_event),
         "components": [
             {"id": int(component), "activity": views.number(level)}
+            | ({"events_per_slice": views.number(events[component])} if events else {})
             for component, level in update.activity.items()
         ],
         "component_events": [

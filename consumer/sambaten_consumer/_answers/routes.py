@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sambaten._fields import Parser, choice, integer
@@ -113,15 +113,17 @@ def _answer(path: str, query: _Query, snapshots: Mapping[str, Snapshot]) -> View
     return _RESOURCES[resource](snapshot, query) if resource else views.overview(match[1], snapshot)
 
 
-def _with_activity(snapshot: Snapshot, column: int, top: int, points: int) -> View:
-    activity = views.activity_points(snapshot, column, points)
-    return views.component(snapshot, column, top) | {"activity": activity}
+def _with_activity(snapshot: Snapshot, columns: Sequence[int], top: int, points: int) -> list[View]:
+    return [
+        view | {"activity": views.activity_points(snapshot, column, points)}
+        for column, view in zip(columns, views.components(snapshot, columns, top), strict=True)
+    ]
 
 
 def _components(snapshot: Snapshot, query: _Query) -> View:
     top, points = query.whole("top", 10, 1, 100), query.whole("points", 100, 1, 1000)
     rank = len(snapshot.weights)
-    found = [_with_activity(snapshot, column, top, points) for column in query.window(rank, 20, 50)]
+    found = _with_activity(snapshot, query.window(rank, 20, 50), top, points)
     return {"total": rank, "components": found}
 
 
@@ -130,7 +132,7 @@ def _component(snapshot: Snapshot, query: _Query, wanted: int) -> View:
     ids = snapshot.component_ids.tolist()
     if wanted not in ids:
         raise _RefusedError(404, f"component {wanted} is not in the present model")
-    return _with_activity(snapshot, ids.index(wanted), top, points)
+    return _with_activity(snapshot, [ids.index(wanted)], top, points)[0]
 
 
 def _entity(snapshot: Snapshot, query: _Query) -> View:

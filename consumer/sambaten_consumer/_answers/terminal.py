@@ -15,9 +15,8 @@ _EVENTS = 8
 
 def findings(stream: str, snapshot: Snapshot) -> View:
     """What `inspect --json` prints."""
-    columns = range(len(snapshot.weights))
     return views.overview(stream, snapshot) | {
-        "components": [views.component(snapshot, column, _TOP) for column in columns],
+        "components": views.components(snapshot, range(len(snapshot.weights)), _TOP),
         "anomalies": anomalies.by_score(anomalies.anomalous_slices(snapshot)),
         "component_events": [views.component_event(event) for event in snapshot.component_events],
     }
@@ -36,7 +35,7 @@ def terminal_lines(found: View) -> Iterator[str]:
         yield from ("", "Latest changes")
     for event in events:
         verb = wording.EVENT_VERBS[event["kind"]]
-        yield f"  {time(event['start'])}  component {event['component']} {verb}"
+        yield f"  {time(event['start'])}  {wording.noun(found)} {event['component']} {verb}"
 
 
 def headline(found: View) -> Iterator[str]:
@@ -49,15 +48,17 @@ def headline(found: View) -> Iterator[str]:
     yield f"Stream {printable(found['stream'])}: {counts}"
     yield f"  time   {period}{zone}{windows}"
     yield f"  model  {shape}, rank {found['rank']}, method {found['method']}"
+    if found["loss"] == "poisson":
+        yield f"  counts {wording.foresight(found)}"
     yield f"  relative error {wording.figure(error, 4)} ({wording.error_kind(found)})"
 
 
 def component_lines(found: View) -> Iterator[str]:
-    for component in found["components"]:
-        weight, size = wording.figure(component["weight"]), wording.size(found, component)
-        yield from ("", f"Component {component['id']}: weight {weight}, {size}")
+    for component in sorted(found["components"], key=lambda view: -view.get("share", 0)):
+        figures = f"{wording.importance(component)}, {wording.size(found, component)}"
+        yield from ("", f"{wording.title(component)}: {figures}")
         rows = [
-            (title, _names([m["label"] for m in wording.notable(component["entities"][mode])]))
+            (title, _names([m["label"] for m in wording.notable(component, mode)]))
             for mode, title in wording.shown_modes(found, component["symmetric"])
         ]
         yield from _aligned([*rows, ("active", wording.when_active(component, time_format(found)))])

@@ -1,33 +1,28 @@
 """A snapshot's answers as plain JSON values. The API, the page and `inspect` all read these."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from sambaten._groups import Groups, largest
 from sambaten._snapshot import ComponentEvent, Snapshot, Surprise
-from sambaten._types import Floats, Ints
+from sambaten._types import Floats
 from sambaten_consumer._answers.periods import active_periods, equal_runs, peaks
 from sambaten_consumer._answers.text import TimeFormat, clipped
 
 View: TypeAlias = dict[str, Any]
 
 _LABEL_CHARACTERS = 256
+_NAME_CHARACTERS = 40
 _PERIODS = 4
 
 
-def number(value: float) -> float | None:
+def number(value: float | None) -> float | None:
     """Six digits; None for what JSON cannot hold."""
-    return float(f"{value:.6g}") if math.isfinite(value) else None
-
-
-def largest(values: Floats, most: int) -> Ints:
-    """Where the largest values above zero are, descending; of equal ones the earlier first."""
-    rows = np.flatnonzero(values > 0)
-    if len(rows) > most:
-        rows = rows[values[rows] >= np.partition(values[rows], -most)[-most]]
-    return rows[np.argsort(-values[rows], kind="stable")[:most]]
+    return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None
 
 
 def label_at(snapshot: Snapshot, mode: int, row: int) -> str:
@@ -50,6 +45,8 @@ def overview(stream: str, snapshot: Snapshot) -> View:
         "shape": list(snapshot.shape),
         "rank": len(snapshot.weights),
         "method": snapshot.method,
+        "loss": snapshot.loss,
+        "bits_per_event": number(snapshot.events.bits_per_event) if snapshot.events else None,
         "relative_error": error if math.isfinite(error) else None,
         "error_is_exact": bool(snapshot.error_is_exact),
         "modes": mode_names(snapshot),
@@ -66,9 +63,51 @@ def activity(snapshot: Snapshot, column: int) -> Floats:
     return np.asarray(snapshot.weights[column] * snapshot.factors[-1][:, column])
 
 
-def component(snapshot: Snapshot, column: int, top: int) -> View:
+def level(snapshot: Snapshot, column: int) -> Floats:
+    """What a person reads as its activity: events per slice, if the model counts those."""
+    return snapshot.events.by_slice[:, column] if snapshot.events else activity(snapshot, column)
+
+
+def by_importance(snapshot: Snapshot) -> list[int]:
+    """The columns: the one with most events first, or else the heaviest."""
+    sizes = snapshot.events.totals if snapshot.events else snapshot.weights
+    return list(np.argsort(-sizes, kind="stable").tolist())
+
+
+def components(snapshot: Snapshot, columns: Iterable[int], top: int) -> list[View]:
+    groups = Groups(snapshot) if snapshot.events else None
+    return [
+        _component(snapshot, column, top)
+        | (_in_events(snapshot, groups, column, top) if groups else {})
+        for column in columns
+    ]
+
+
+def _in_events(snapshot: Snapshot, groups: Groups, column: int, top: int) -> View:
+    assert snapshot.events is not None
+    totals = snapshot.events.totals
+    return {
+        "name": ", ".join(clipped(label, _NAME_CHARACTERS) for label in groups.name(column)),
+        "events": number(totals[column]),
+        "share": number(totals[column] / (totals.sum() or 1)),
+        "member_counts": [int(np.count_nonzero(mode.main == column)) for mode in groups.modes],
+        "members": [
+            [
+                {
+                    "label": label_at(snapshot, mode, row),
+                    "loading": number(snapshot.factors[mode][row, column]),
+                    "share": number(membership.shares[row, column]),
+                }
+                for row in membership.distinctive(column, top).tolist()
+            ]
+            for mode, membership in enumerate(groups.modes)
+        ],
+    }
+
+
+def _component(snapshot: Snapshot, column: int, top: int) -> View:
     """Who belongs to a component, and when it was active."""
-    starts, levels = snapshot.slices.start, activity(snapshot, column)
+    starts, levels = snapshot.slices.start, level(snapshot, column)
     loadings = [np.ascontiguousarray(factor[:, column]) for factor in snapshot.factors[:-1]]
     periods = active_periods(starts, levels, _PERIODS)
     return {
@@ -98,10 +137,11 @@ def _effective_size(loadings: Floats) -> int:
 def activity_points(snapshot: Snapshot, column: int, most: int) -> View:
     """Beyond `most` slices, a point is the peak of the run of slices that begins at its start."""
     firsts = equal_runs(len(snapshot.slices.start), most)
-    return {
-        "start": snapshot.slices.start[firsts].tolist(),
-        "value": [number(value) for value in peaks(activity(snapshot, column), firsts).tolist()],
-    }
+    series = {"value": activity(snapshot, column)}
+    if snapshot.events:
+        series["events"] = level(snapshot, column)
+    points = {name: list(map(number, peaks(s, firsts).tolist())) for name, s in series.items()}
+    return {"start": snapshot.slices.start[firsts].tolist(), **points}
 
 
 def surprise(record: Surprise) -> View:

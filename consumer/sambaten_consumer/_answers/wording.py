@@ -24,24 +24,54 @@ def shown_modes(overview: View, symmetric: bool) -> Sequence[tuple[int, str]]:
     titles = [printable(name, 24) for name in overview["modes"]]
     if overview["undirected"]:
         titles[:2] = ["members", ""] if symmetric else ["members", "with"]
-    return [(mode, title) for mode, title in enumerate(titles) if not (symmetric and mode == 1)]
+    return [(mode, text) for mode, text in enumerate(titles) if not (symmetric and mode == 1)]
 
 
 def involved(overview: View, scored: View) -> Sequence[tuple[str, list[str]]]:
     """The titled lists of the entities behind a slice's score."""
     entities = scored["entities"]
     symmetric = overview["undirected"] and set(entities[0]) == set(entities[1])
-    return [(title, entities[mode]) for mode, title in shown_modes(overview, symmetric)]
+    return [(text, entities[mode]) for mode, text in shown_modes(overview, symmetric)]
 
 
 def size(overview: View, component: View) -> str:
     modes = shown_modes(overview, component["symmetric"])
-    sizes = " x ".join(f"{component['sizes'][mode]:,}" for mode, _ in modes)
-    return f"about {sizes} entities"
+    counts = component.get("member_counts", component["sizes"])
+    sizes = " x ".join(f"{counts[mode]:,}" for mode, _ in modes)
+    return f"{sizes} members" if "members" in component else f"about {sizes} entities"
 
 
-def notable(members: Sequence[View]) -> Sequence[View]:
-    """Without those whose loading is a trace of the first one's."""
+def noun(overview: View) -> str:
+    return "group" if overview["loss"] == "poisson" else "component"
+
+
+def title(component: View) -> str:
+    if "name" in component:
+        return f"Group {component['id']} ({printable(component['name'], 100) or 'empty'})"
+    return f"Component {component['id']}"
+
+
+def importance(component: View) -> str:
+    if "share" in component:
+        return f"{100 * component['share']:.{1 if component['share'] < 0.1 else 0}f}% of events"
+    return f"weight {figure(component['weight'])}"
+
+
+def foresight(overview: View) -> str:
+    if (bits := overview["bits_per_event"]) is None:
+        return "no batch has been forecast yet"
+    return (
+        f"{bits:.2f} bits per event gained: it found new events {2**bits:,.1f} times as likely "
+        "as popularity alone would"
+    )
+
+
+def notable(component: View, mode: int) -> Sequence[View]:
+    """The entities to show: without those that have only a trace of the component."""
+    if "members" in component:
+        members = component["members"][mode]
+        return [m for m in members if m["share"] >= 0.25 * members[0]["share"]]
+    members = component["entities"][mode]
     return [m for m in members if abs(m["loading"]) >= 0.05 * abs(members[0]["loading"])]
 
 

@@ -12,6 +12,14 @@ def check_layout(message: Message, layout: Layout) -> Refusal | None:
     return Refusal("wrong_layout", mismatch(layout, message.layout), message)
 
 
+def check_counts(message: Message) -> Refusal | None:
+    """For the Poisson loss. A message counts whole or not at all, as with any other bad value."""
+    if all(part.values.min(initial=0) >= 0 for part in message.parts):
+        return None
+    detail = "a value is negative, and --loss poisson counts events: use --loss squares for such"
+    return Refusal("negative", detail, message)
+
+
 def mismatch(held: Layout, offered: Layout) -> str:
     return f"the stream holds {_describe(held)}, not {_describe(offered)}"
 

@@ -1,5 +1,6 @@
 """One stream: drops repeats, buffers parts, folds batches in and saves everything together."""
 
+import logging
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -10,7 +11,7 @@ from sambaten._settings import ModelSettings
 from sambaten._snapshot import Segment, Snapshot, Totals, Update
 from sambaten._wire import Layout, Message
 from sambaten_consumer._pipeline import recorded
-from sambaten_consumer._pipeline.admission import check_layout, split_late
+from sambaten_consumer._pipeline.admission import check_counts, check_layout, split_late
 from sambaten_consumer._pipeline.batcher import Batcher
 from sambaten_consumer._pipeline.cadence import Budget, Cadence
 from sambaten_consumer._pipeline.positions import Positions
@@ -20,6 +21,13 @@ from sambaten_state._schema import Checkpoint, Counts, Cursor
 
 if TYPE_CHECKING:
     from sambaten._model import Model
+
+
+_log = logging.getLogger(__name__)
+_ADVICE = (
+    "this new model uses least squares; for counts of events, --loss poisson finds groups much "
+    "better (--loss squares keeps this one without this note)"
+)
 
 
 def new_model(settings: ModelSettings, layout: Layout) -> "Model":
@@ -105,8 +113,11 @@ class Pipeline:
         """
         if self._batcher.due():
             raise RuntimeError("a batch is due: fold it in before offering the next message")
-        if self._model is None and message.parts:
+        negative = check_counts(message) if self._settings.loss == "poisson" else None
+        if self._model is None and message.parts and not negative:
             self._model = new_model(self._settings, message.layout)
+            if message.layout.kind == "events" and recorded.could_count(self._shared.given):
+                _log.warning("stream %s: %s", self.stream, _ADVICE, extra={"stream": self.stream})
         self._cadence.changed()
         if self._model and (refusal := check_layout(message, self._model.layout)):
             self.counts = self.counts.plus(wrong_layout=1)
@@ -114,6 +125,9 @@ class Pipeline:
         if self._positions.is_repeat(message):
             self.counts = self.counts.plus(duplicates=1)
             return Receipt(duplicate=True)
+        if negative:
+            self._positions.advance(message)
+            return Receipt(refusal=negative)
         accepted, refusal = split_late(message, self._model.accepts) if self._model else ([], None)
         self._positions.advance(message)
         self._batcher.add(message, accepted)

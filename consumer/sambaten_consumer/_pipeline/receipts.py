@@ -9,7 +9,7 @@ from sambaten_state._schema import Cursor
 
 @dataclass(frozen=True)
 class Refusal:
-    reason: Literal["too_late", "wrong_layout"]
+    reason: Literal["too_late", "wrong_layout", "negative"]
     detail: str
     message: Message  # with only the refused parts
 

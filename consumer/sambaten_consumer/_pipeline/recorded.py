@@ -1,7 +1,7 @@
 """Reconciles the flags that were given with the settings that a checkpoint records."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,17 @@ def reconcile(
     given: Mapping[str, Any], stored: Mapping[str, Any] | None, folder: Path
 ) -> tuple[ModelSettings, BatchSettings]:
     """The checkpoint's settings, or without any the given ones. InputError if the two differ."""
+    given = dict(given)
+    default = given.pop("default_loss", None)
     if stored is None:
-        return _split(given)
+        model, batch = _split(given)
+        if default and "loss" not in given and not model.needs_squares():
+            model = replace(model, loss=default)
+        return model, batch
     model, batch = _split(stored)
     recorded = record(model, batch)
+    if model.loss == "poisson" and (reason := _split(given)[0].needs_squares()):
+        raise InputError(f"{reason}, and the checkpoint in {folder} has that loss: leave it out")
     for name, value in given.items():
         if _plain(value) != _plain(recorded[name]):
             raise InputError(
@@ -30,6 +37,11 @@ def reconcile(
                 f"{_as_flag(name, recorded[name])}: leave the flag out, or use another --state"
             )
     return model, batch
+
+
+def could_count(given: Mapping[str, Any]) -> bool:
+    """Whether the user has chosen no loss, and nothing that needs least squares."""
+    return not ({"loss", "default_loss"} & given.keys() or _split(given)[0].needs_squares())
 
 
 def _split(values: Mapping[str, Any]) -> tuple[ModelSettings, BatchSettings]:

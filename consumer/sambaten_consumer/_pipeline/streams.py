@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sambaten import InputError
+from sambaten._settings import ModelSettings
 from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
@@ -38,18 +39,25 @@ class Streams:
 
         Raises InputError if a given flag conflicts with its checkpoint, or `layout` with either.
         """
-        folder = StreamFolder(self._state_dir, stream)
-        loaded = folder.load(["settings", "layout", "cursor"], quiet=True)
-        stored = loaded.checkpoint if loaded else Checkpoint()
-        settings, _ = reconcile(self._shared.given, stored.settings, folder.path)
+        stored, settings = self._look(stream)
         if layout and stored.layout is None:
             new_model(settings, layout)
         elif layout and stored.layout and layout != stored.layout:
             raise InputError(
-                f"{folder.path}: {mismatch(stored.layout, layout)}: give the same --columns, "
-                "--window and --undirected as before, or another --stream or --state"
+                f"{self._state_dir / stream}: {mismatch(stored.layout, layout)}: give the same "
+                "--columns, --window and --undirected as before, or another --stream or --state"
             )
         return stored.cursor
+
+    def takes_negatives(self, stream: str) -> bool:
+        """Whether the stream's loss, stored or given, does. Raises as `check` does."""
+        return self._look(stream)[1].loss != "poisson"
+
+    def _look(self, stream: str) -> tuple[Checkpoint, ModelSettings]:
+        folder = StreamFolder(self._state_dir, stream)
+        loaded = folder.load(["settings", "layout", "cursor"], quiet=True)
+        stored = loaded.checkpoint if loaded else Checkpoint()
+        return stored, reconcile(self._shared.given, stored.settings, folder.path)[0]
 
     def survey(self) -> dict[str, Cursor | None]:
         """`check` every stream that has a checkpoint."""

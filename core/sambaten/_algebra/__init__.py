@@ -12,27 +12,28 @@ from sambaten._algebra.at_cells import (
     values_at as values_at,
 )
 from sambaten._algebra.corcondia import fit_best_rank as fit_best_rank, get_rank as get_rank
+from sambaten._algebra.em import (
+    EM as EM,
+    Doubt as Doubt,
+    Past as Past,
+    lifts as lifts,
+    whole_strips as whole_strips,
+)
+from sambaten._algebra.growth import with_room as with_room
 from sambaten._algebra.jit import kernel as kernel
-from sambaten._algebra.lanes import load as load, padded as padded, store as store, zeros as zeros
+from sambaten._algebra.lanes import padded as padded
 from sambaten._algebra.layouts import (
     TensorLayout as TensorLayout,
     lay_out as lay_out,
     mttkrp as mttkrp,
     stack as stack,
 )
+from sambaten._algebra.lazy_factor import LazyFactor as LazyFactor
 from sambaten._algebra.measures import congruence as congruence, relative_error as relative_error
-from sambaten._algebra.solving import (
-    NEGLIGIBLE as NEGLIGIBLE,
-    descend as descend,
-    inverse as inverse,
-    solve as solve,
-)
+from sambaten._algebra.solving import descend as descend, inverse as inverse, solve as solve
+from sambaten._algebra.strata import Strata as Strata
 from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
-from sambaten._algebra.tall import (
-    cross_product as cross_product,
-    flush as flush,
-    multiply_rows as multiply_rows,
-)
+from sambaten._algebra.tall import cross_product as cross_product
 from sambaten._algebra.tensor import (
     CPModel as CPModel,
     DenseTensor as DenseTensor,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from sambaten._types import Floats
@@ -98,14 +99,50 @@ def _multiply(_: Any, left: Any, right: Any) -> Any:
     return left(left, right), lambda _, builder, __, arguments: builder.fmul(*arguments)
 
 
+def _filled(_: Any, number: Any, like: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(
+            builder, context.cast(builder, arguments[0], number, like.dtype), arguments[1]
+        )
+
+    return like(number, like), build
+
+
+def _spread(builder: Any, scalar: Any, like: Any) -> Any:
+    single = builder.insert_element(like.type(None), scalar, ir.IntType(32)(0))
+    first = ir.VectorType(ir.IntType(32), like.type.count)(None)
+    return builder.shuffle_vector(single, single, first)
+
+
+def _roots(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name, vector = f"llvm.sqrt.v{lanes.count}f{lanes.dtype.bitwidth}", arguments[0].type
+        kind = ir.FunctionType(vector, [vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return lanes(lanes), build
+
+
+def _lane_sum(_: Any, lanes: Any) -> Any:
+    """Adds halves, so the order is the same on every processor. The count is a power of two."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while (half := vector.type.count // 2) > 0:
+            places = ir.VectorType(ir.IntType(32), half)
+            masks = places([*range(half)]), places([*range(half, 2 * half)])
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, m) for m in masks))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), build
+
+
 def _add_scaled(_: Any, total: Any, number: Any, lanes: Any) -> Any:
     """total + number * lanes"""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         scalar = context.cast(builder, arguments[1], number, lanes.dtype)
-        single = builder.insert_element(arguments[2].type(None), scalar, ir.IntType(32)(0))
-        first = ir.VectorType(ir.IntType(32), lanes.count)(None)
-        spread = builder.shuffle_vector(single, single, first)
+        spread = _spread(builder, scalar, arguments[2])
         product = builder.fmul(spread, arguments[2], flags=["contract"])
         return builder.fadd(arguments[0], product, flags=["contract"])
 
@@ -117,4 +154,7 @@ load = intrinsic(_load)
 store = intrinsic(_store)
 prefetch = intrinsic(_prefetch)
 multiply = intrinsic(_multiply)
+filled = intrinsic(_filled)
+roots = intrinsic(_roots)
+lane_sum = intrinsic(_lane_sum)
 add_scaled = intrinsic(_add_scaled)

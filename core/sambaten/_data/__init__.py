@@ -2,5 +2,4 @@
 
 from sambaten._data.cells import coalesce as coalesce
 from sambaten._data.gathering import Arrival as Arrival, gather as gather
-from sambaten._data.growth import with_room as with_room
 from sambaten._data.stream_data import Block as Block, Intake as Intake, StreamData as StreamData

@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from sambaten._data.growth import with_room
+from sambaten._algebra import with_room
 from sambaten._types import Floats, Ints, State
 
 

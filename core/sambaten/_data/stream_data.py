@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import Tensor, magnitude
+from sambaten._algebra import DenseTensor, Tensor, magnitude
 from sambaten._data import eviction
 from sambaten._data.archive import Archive
 from sambaten._data.cells import add
@@ -84,6 +84,15 @@ class StreamData:
         """These slices of the summary. Costs in proportion to their nonzeros."""
         tensor, rows = self._summary.block(time_rows, self.scale or 1)
         return Block(tensor, (*rows, time_rows), self.weights(time_rows))
+
+    def sums(self, block: Block) -> Floats:
+        """The values before the transform, for the cells of `block.tensor.to_sparse()`."""
+        time_rows = block.rows[-1]
+        if isinstance(block.tensor, DenseTensor):
+            raw, _ = self._summary.block(time_rows, 1, raw=True)
+            return np.asarray(raw.values[block.tensor.values != 0])
+        slices = [self._summary.sums(row).to_sparse().values for row in time_rows.tolist()]
+        return np.concatenate([np.empty(0), *slices])
 
     def sample(self, rows: Sequence[Ints]) -> Tensor:
         """The summary's sub-tensor at these distinct rows of each mode."""

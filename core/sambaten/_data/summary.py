@@ -47,9 +47,11 @@ class Summary:
     def cells(self, row: int) -> Tensor:
         return self._slices[row].cells
 
-    def block(self, time_rows: Ints, scale: float) -> tuple[Tensor, list[Ints]]:
+    def block(
+        self, time_rows: Ints, scale: float, *, raw: bool = False
+    ) -> tuple[Tensor, list[Ints]]:
         """These slices over `scale`, cut down to their entities; and those entities' rows."""
-        slices = [self.cells(row) for row in time_rows.tolist()]
+        slices = list(map(self.sums if raw else self.cells, time_rows.tolist()))
         if slices and all(isinstance(cells, DenseTensor) for cells in slices):
             sizes = np.max([cells.shape for cells in slices], axis=0)
             stacked = np.zeros((len(slices), *sizes))

@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
+from sambaten._algebra import with_room
 from sambaten._data.clock import NEVER, Clock
-from sambaten._data.growth import with_room
 from sambaten._snapshot import SliceTable
 from sambaten._types import Floats, Ints, State
 

@@ -54,9 +54,12 @@ class Progress:
     """What an update reports without going over the summary or all entities."""
 
     ids: Ints  # the leading components, at most `rank`
-    loadings: Floats  # (batch slices, ids): their time rows, with unit entity columns
+    loadings: Floats  # (batch slices, ids): their time rows, in the data's scale
     explained: float  # estimate of |X|^2 - |X - model|^2 over the stream, slices weighted
     samples: Sequence[Sequence[Ints]] = ()  # per repetition and mode: the rows drawn
+    # Only from a model of counts:
+    events: Floats | None = None  # (batch slices, ids)
+    bits_per_event: float | None = None  # gained by the forecast of the batch, if there was one
 
 
 class Method(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sambaten._algebra import gram_of, mttkrp
 from sambaten._data import Block, StreamData
-from sambaten._snapshot import Snapshot
+from sambaten._snapshot import EventFigures, Snapshot
 from sambaten._types import Floats, Ints
 
 
@@ -18,6 +18,7 @@ def publish(
     retired_inner: float,
     data: StreamData,
     summary: Block,
+    events: EventFigures | None = None,
 ) -> Snapshot:
     """`factors` are float64, with the rows of `data.shape` and columns of any length.
 
@@ -54,4 +55,5 @@ def publish(
         error_is_exact=not (data.totals.retired_slices or data.totals.evicted_entities),
         segments=data.archive.segments,
         archive_link=(archive_link * scalings[-1])[:, order],
+        events=events and events.arranged(time_rows, order),
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sambaten._methods.baselines import RLST, SDT, OnlineCP, Recompute
 from sambaten._methods.paper import Paper
+from sambaten._methods.poisson import PoissonMethod
 from sambaten._methods.protocol import Method
 from sambaten._methods.squares import SquaresMethod
 from sambaten._settings import ModelSettings
@@ -21,4 +22,6 @@ _METHODS: dict[str, Callable[[ModelSettings, int], Method]] = {
 def create_method(settings: ModelSettings, order: int) -> Method:
     """Raises InputError for settings that the method cannot honour."""
     settings.sampling_factors(order)
+    if settings.loss == "poisson":
+        return PoissonMethod(settings, order)
     return _METHODS[settings.method](settings, order)

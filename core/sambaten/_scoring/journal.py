@@ -1,4 +1,4 @@
-"""The bounded record of a stream's surprises, component events and error."""
+"""The bounded record of a stream's surprises, component events and figures of fit."""
 
 import heapq
 from collections import deque
@@ -17,6 +17,7 @@ class Journal:
     def __init__(self) -> None:
         self.component_events: deque[ComponentEvent] = deque(maxlen=_EVENTS)
         self._errors: deque[list[float]] = deque(maxlen=_ERRORS)
+        self._bits: deque[list[float]] = deque(maxlen=_ERRORS)
         self._surprises: dict[int, Surprise] = {}  # by start, in order of arrival
 
     @property
@@ -27,9 +28,15 @@ class Journal:
     def error_history(self) -> Floats:
         return np.array(self._errors, float).reshape(-1, 2)
 
+    @property
+    def bits_history(self) -> Floats:
+        return np.array(self._bits, float).reshape(-1, 2)
+
     def record(self, update: Update) -> None:
         self.component_events.extend(update.component_events)
         self._errors.append([float(update.slices.start.max()), update.estimated_error])
+        if update.bits_per_event is not None:
+            self._bits.append([self._errors[-1][0], update.bits_per_event])
         self._add(update.surprises)
         older = list(self._surprises.values())[:-_LATEST_SURPRISES]
         spare = len(older) - _HIGHEST_SURPRISES
@@ -41,11 +48,13 @@ class Journal:
             "component_events": tuple(self.component_events),
             "surprises": tuple(self._surprises.values()),
             "errors": self.error_history,
+            "bits": self.bits_history,
         }
 
     def restore(self, state: State) -> None:
         self.component_events.extend(state["component_events"])
         self._errors.extend(state["errors"].tolist())
+        self._bits.extend(state["bits"].tolist())
         self._add(state["surprises"])
 
     def _add(self, surprises: Iterable[Surprise]) -> None:

@@ -26,6 +26,8 @@ from sambaten_producer._files.table import (
 from sambaten_producer._files.times import TimeReader
 from sambaten_producer._settings import InputSettings
 
+NEGATIVE = "is negative, and --loss poisson counts events (--loss squares takes any number)"
+
 
 class Reader(Protocol):
     """A file as events. It may guess how values are written, and correct that at the end."""
@@ -62,9 +64,11 @@ class Checks:
             self._bad.add(int(self._lines[failed[0]]), explain(value), len(failed))
             self.good &= passed
 
-    def weights(self, column: pa.Array, reader: NumberReader, role: str) -> Floats:
+    def weights(self, column: pa.Array, reader: NumberReader, role: str, signed: bool) -> Floats:
         weights = reader.floats(column)
         self.require(np.abs(weights) <= MAX_VALUE, column, partial(_explain, role, explain_number))
+        if not signed:
+            self.require(weights >= 0, column, lambda value: f"{role}: {quote(value)} {NEGATIVE}")
         return weights
 
     def keep(self, events: Events) -> Events:
@@ -78,8 +82,8 @@ class Checks:
 
 
 class EventReader:
-    def __init__(self, table: Table, settings: InputSettings) -> None:
-        self._table = table
+    def __init__(self, table: Table, settings: InputSettings, signed: bool) -> None:
+        self._table, self._signed = table, signed
         self._columns = choose_columns(table.names, table.sample, settings)
         self._times = TimeReader(
             settings.time_format,
@@ -126,7 +130,7 @@ class EventReader:
         weights = None
         if self._columns.weight is not None:
             role = self._role("weight", self._columns.weight)
-            weights = checks.weights(rows.columns[-1], self._weights, role)
+            weights = checks.weights(rows.columns[-1], self._weights, role, self._signed)
         return checks.keep(Events(labels, seconds, weights))
 
     def _role(self, role: str, place: int) -> str:

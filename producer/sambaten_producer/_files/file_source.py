@@ -1,7 +1,7 @@
 """Reads a whole file and offers it as messages.
 
-    containers -> decoding -> delimited, jsonl, parquet -> events -> runs -> cells -> packing
-                           -> tensors --------------------------------^
+    containers -> decoding -> delimited, jsonl, parquet -> checking -> runs -> summing -> packing
+                           -> tensor_files -----------------------------^
 
 The messages depend only on the events: not on the order of the rows, nor on how they were saved.
 """
@@ -52,18 +52,20 @@ def open_file(
     stream: str,
     *,
     progress: Progress | None = None,
+    signed: bool = True,
 ) -> Iterator[FileSource]:
     """Raises InputError before it yields if anything in the file is wrong.
 
     `-` is standard input, read to its end. `progress(done, total)` is called with bytes while
-    the file is read, and starts again from zero if it has to be read twice.
+    the file is read, and starts again from zero if it has to be read twice. Unless `signed`, a
+    negative value makes its row a bad one.
     """
     check_stream_name(stream)
     path = os.fspath(path)
     with ExitStack() as stack:
         try:
             with open_content(path) as content:
-                reader = _open_reader(content, settings)
+                reader = _open_reader(content, settings, signed)
                 content.progress = progress
                 runs, bad = _read(reader, settings, stack)
             layout = _layout(reader, runs, settings)
@@ -73,21 +75,21 @@ def open_file(
         yield FileSource(cells, stream, bad.count, reader.notes + _notes(cells, runs, bad))
 
 
-def _open_reader(content: Content, settings: InputSettings) -> Reader:
+def _open_reader(content: Content, settings: InputSettings, signed: bool) -> Reader:
     head = content.head(8)
     if head.startswith(NPY_MAGIC):
         _check_tensor_settings(settings)
-        return NpyReader(content)
+        return NpyReader(content, signed)
     if head.startswith(parquet.MAGIC) and not head.decode("latin-1").isprintable():
-        return EventReader(parquet.ParquetTable(content), settings)
+        return EventReader(parquet.ParquetTable(content), settings, signed)
     text = Text(content, settings.encoding)
     if ".tns" in content.suffixes[-2:]:
         _check_tensor_settings(settings)
-        return FrosttReader(text, settings.decimal)
+        return FrosttReader(text, settings.decimal, signed)
     lines = text.first_lines(SAMPLE_ROWS)
     if jsonl.looks_like_json(lines):
-        return EventReader(jsonl.JsonTable(text, lines), settings)
-    return EventReader(DelimitedTable(text, sniff(lines)), settings)
+        return EventReader(jsonl.JsonTable(text, lines), settings, signed)
+    return EventReader(DelimitedTable(text, sniff(lines)), settings, signed)
 
 
 def _check_tensor_settings(settings: InputSettings) -> None:

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 from sambaten import InputError
 from sambaten._types import Ints
 from sambaten._wire import MAX_ORDER, MAX_VALUE
-from sambaten_producer._files.checking import Checks
+from sambaten_producer._files.checking import NEGATIVE, Checks
 from sambaten_producer._files.containers import Content
 from sambaten_producer._files.decoding import Text
 from sambaten_producer._files.delimited import DelimitedTable
@@ -39,7 +39,8 @@ class FrosttReader:
     mode_names: tuple[str, ...] = ()
     weighted = True
 
-    def __init__(self, text: Text, decimal: str | None) -> None:
+    def __init__(self, text: Text, decimal: str | None, signed: bool) -> None:
+        self._signed = signed
         dialect = _frostt_dialect(text.first_lines(SAMPLE_ROWS))
         _check_order(dialect.width - 1)
         self.modes = dialect.width - 2
@@ -65,7 +66,7 @@ class FrosttReader:
                 numbers, good = _indices(column)
                 checks.require(good, column, _explain_index)
                 indices.append(numbers)
-            values = checks.weights(rows.columns[-1], self._values, "the value")
+            values = checks.weights(rows.columns[-1], self._values, "the value", self._signed)
             yield checks.keep(Events([*map(pa.array, indices[:-1])], indices[-1], values))
 
 
@@ -107,8 +108,8 @@ class NpyReader:
     weighted = True
     in_doubt = False
 
-    def __init__(self, content: Content) -> None:
-        self._content = content
+    def __init__(self, content: Content, signed: bool) -> None:
+        self._content, self._least = content, -MAX_VALUE if signed else 0
         self._shape, self._fortran, self._dtype = self._read_header()
         if self._dtype.kind not in "biuf":
             raise InputError(f"holds values of type {self._dtype}: save an array of real numbers")
@@ -137,10 +138,11 @@ class NpyReader:
             if len(data) < wanted:
                 raise InputError(f"is cut short of its shape {self._shape}: get a whole copy")
             values = np.frombuffer(data, self._dtype).astype(np.float64)
-            good = np.abs(values) <= MAX_VALUE
+            good = (self._least <= values) & (values <= MAX_VALUE)
             if len(wrong := np.flatnonzero(~good)):
                 index = tuple(map(int, self._unravel(offset + wrong[0])))
                 reason = f"the value at {index} is {values[wrong[0]]}"
+                reason += f", which {NEGATIVE}" * bool(-MAX_VALUE <= values[wrong[0]] < 0)
                 bad.add(offset + int(wrong[0]) + 1, reason, len(wrong))
             places = np.flatnonzero(good & (values != 0))
             *indices, last = self._unravel(offset + places)

@@ -22,7 +22,11 @@ def migrate(tree: State, version: int) -> State:
 
 
 def _from_1(tree: State) -> State:
-    """Format 2 names what format 1 kept by position, and records the widths."""
+    """Format 2 names what format 1 kept by position, records the widths, and has a loss."""
+    if "settings" in tree:
+        tree["settings"] = json.dumps(json.loads(tree["settings"]) | {"loss": "squares"})
+    if "snapshot" in tree:
+        tree["snapshot"]["bits_history"] = np.zeros((0, 2))
     if "model" in tree:
         tree["model"] = _model_from_1(tree["model"])
     if "pending" in tree and (buffer := tree["pending"].pop("buffer")):
@@ -49,7 +53,7 @@ def _model_from_1(model: State) -> State:
         "data": data | {"totals": engine["totals"], "entities": model["entities"]},
         "method": _method_from_1(engine["method"]),
         "lifecycle": _named(model["lifecycle"], "id first last phase level peak led away"),
-        "journal": model["journal"],
+        "journal": model["journal"] | {"bits": np.zeros((0, 2))},
     }
 
 

@@ -5,7 +5,15 @@ Nothing else can be written or read. A change here is a new format: see CONTRIBU
 
 import numpy as np
 
-from sambaten._snapshot import ComponentEvent, Segment, SliceTable, Snapshot, Surprise, Totals
+from sambaten._snapshot import (
+    ComponentEvent,
+    EventFigures,
+    Segment,
+    SliceTable,
+    Snapshot,
+    Surprise,
+    Totals,
+)
 from sambaten._wire import Layout
 from sambaten_state._schema.kinds import (
     BOOL,
@@ -36,6 +44,7 @@ def _ints(axes: str) -> Array:
 
 
 _SETTINGS = Members(
+    loss=TEXT,
     method=TEXT,
     transform=TEXT,
     rank=Scalar(lambda rank: rank, (int, str)),
@@ -118,18 +127,14 @@ _DATA = Members(
     archive=Members(segments=INT, gram=_floats("columns columns")),
 )
 
-_LAZY_MODEL = {
-    "grams": _floats("modes width width"),
-    "factors": Numbered(
-        Members(
-            epochs=_ints("rows"),
-            written=_floats("written width"),
-            links=_floats("epochs width width"),
-            base_links=_floats("base_epochs width width"),
-            from_base=_floats("width width"),
-        )
-    ),
-}
+_LAZY_FACTOR = Members(
+    epochs=_ints("rows"),
+    written=_floats("written width"),
+    links=_floats("epochs width width"),
+    base_links=_floats("base_epochs width width"),
+    from_base=_floats("width width"),
+)
+_LAZY_MODEL = {"grams": _floats("modes width width"), "factors": Numbered(_LAZY_FACTOR)}
 _SQUARES = Members(
     width=INT,
     working=Members(**_LAZY_MODEL),
@@ -145,6 +150,39 @@ _SQUARES = Members(
     ),
     credit=INT,
 )
+_RETIRED_CELLS = Members(
+    inner_then=FLOAT,
+    threshold=FLOAT,
+    indices=_ints("entity_modes cells"),
+    values=_floats("cells"),
+    priorities=_floats("cells"),
+    predicted_then=_floats("cells"),
+    time_rows=_floats("cells width"),
+)
+_POISSON = Members(
+    width=INT,
+    tallies=Members(
+        retired=Numbered(_LAZY_FACTOR),
+        entities=Numbered(_LAZY_FACTOR),
+        time=_LAZY_FACTOR,
+        mass=_floats("width"),
+        retired_mass=_floats("width"),
+        overlaps=_floats("modes width width"),
+        grams=_floats("entity_modes width width"),
+        touched=INT,
+    ),
+    retired=Members(
+        events=_LAZY_FACTOR,
+        total_events=_floats("width"),
+        total_mass=_floats("width"),
+        cells=_RETIRED_CELLS,
+        unapplied=_floats("width width"),
+        archive_link=_floats("twice_width twice_width"),
+    ),
+    ids=Members(ids=_ints("width"), standing=_ints("width"), next=INT),
+    means=Members(cell=_floats("pair"), fit=_floats("pair"), bits=_floats("pair")),
+    credit=INT,
+)
 # `paper` and the baselines.
 _FIXED_RANK = Members(
     width=INT,
@@ -152,15 +190,7 @@ _FIXED_RANK = Members(
     statistics=Matching({r"importance_\d+|p_\d+|q_\d+|p|r|subspace": _floats(None)}),
     ids=_ints("width"),
     link=_floats("width width"),
-    retired=Members(
-        inner_then=FLOAT,
-        threshold=FLOAT,
-        indices=_ints("entity_modes cells"),
-        values=_floats("cells"),
-        priorities=_floats("cells"),
-        predicted_then=_floats("cells"),
-        time_rows=_floats("cells width"),
-    ),
+    retired=_RETIRED_CELLS,
     started=BOOL,
     explained=FLOAT,
 )
@@ -172,13 +202,23 @@ _MODEL = Members(
     explained=FLOAT,
     samples=Numbered(Numbered(_ints("drawn"))),  # per repetition and mode
     data=_DATA,
-    method=Members(squares=Maybe(_SQUARES), fixed_rank=Maybe(_FIXED_RANK)),  # one of them
+    method=Members(squares=Maybe(_SQUARES), poisson=Maybe(_POISSON), fixed_rank=Maybe(_FIXED_RANK)),
     lifecycle=Json(Items(_LIFE)),
     journal=Members(
-        component_events=_COMPONENT_EVENTS, surprises=_SURPRISES, errors=_floats("updates pair")
+        component_events=_COMPONENT_EVENTS,
+        surprises=_SURPRISES,
+        errors=_floats("updates pair"),
+        bits=_floats("forecasts pair"),
     ),
 )
 
+_EVENT_FIGURES = Members(
+    by_slice=_floats("slices rank"),
+    totals=_floats("rank"),
+    mass=_floats("rank"),
+    archive_link=_floats("width rank"),
+    bits_per_event=Maybe(FLOAT),
+)
 _SNAPSHOT = Members(
     layout=_LAYOUT,
     method=TEXT,
@@ -195,6 +235,8 @@ _SNAPSHOT = Members(
     error_history=_floats("updates pair"),
     surprises=_SURPRISES,
     component_events=_COMPONENT_EVENTS,
+    events=Maybe(Record(EventFigures, _EVENT_FIGURES)),
+    bits_history=_floats("forecasts pair"),
 )
 
 CHECKPOINT = Record(

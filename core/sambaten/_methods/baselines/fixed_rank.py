@@ -13,10 +13,10 @@ from sambaten._data import Block, StreamData
 from sambaten._errors import InputError
 from sambaten._fields import flag_name
 from sambaten._methods.baselines.blocks import explained, with_rows, zero_extended
-from sambaten._methods.baselines.retired_cells import RetiredCells
 from sambaten._methods.baselines.scratch import THOROUGH, Effort, refit
 from sambaten._methods.protocol import Prediction, Progress, RejectedUpdateError, Step
 from sambaten._methods.publishing import publish
+from sambaten._methods.retired_cells import RetiredCells
 from sambaten._methods.squares import estimate_rank, past_rows, predict_slices
 from sambaten._settings import ModelSettings
 from sambaten._snapshot import Snapshot
@@ -102,7 +102,8 @@ class FixedRankMethod(ABC):
             if len(step.leaving):
                 with step.timed("merge"):
                     leaving = step.data.block(step.leaving)
-                    self._retired = self._retired.joined(leaving, self.factors, step.random)
+                    rows = [f[r] for f, r in zip(self.factors, leaving.rows, strict=True)]
+                    self._retired = self._retired.joined(leaving, rows, step.random)
         loadings = self.factors[-1][step.batch.rows[-1]] * self._entity_norms()
         return Progress(self._ids.copy(), loadings, self._explained, proposal.samples)
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sambaten._algebra import History, Sweeps, cross_product
+from sambaten._algebra import History, LazyFactor, Sweeps, cross_product
 from sambaten._data import Block
-from sambaten._methods.squares.lazy_factor import LazyFactor
 from sambaten._types import Floats, Ints, State
 
 

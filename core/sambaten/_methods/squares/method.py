@@ -8,7 +8,7 @@ import numpy as np
 from sambaten._algebra import CPModel, DenseTensor, History, TensorLayout, lay_out, padded
 from sambaten._data import Block, StreamData
 from sambaten._methods.protocol import Prediction, Progress, Step
-from sambaten._methods.sampling import Sample, sample
+from sambaten._methods.sampling import Sample
 from sambaten._methods.squares import effort
 from sambaten._methods.squares.compress import sketch
 from sambaten._methods.squares.decompose import decompose
@@ -23,6 +23,7 @@ from sambaten._methods.squares.predict import predict_slices
 from sambaten._methods.squares.prune import weakest
 from sambaten._methods.squares.rank import estimate_rank
 from sambaten._methods.squares.retired import RetiredModel
+from sambaten._methods.squares.sample import sample
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
 from sambaten._snapshot import Snapshot
 from sambaten._types import Floats, Ints, State

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor, SparseTensor, Tensor
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor, mttkrp
 from sambaten._data import Block
-from sambaten._methods.baselines.blocks import projections
 from sambaten._types import Floats, Ints, State
 
 SAMPLE_CELLS = 32_768
@@ -30,9 +29,9 @@ class RetiredCells:
     time_rows: Floats  # (cells, rank): as they now stand, in memory or in the archive
 
     @staticmethod
-    def empty(order: int, rank: int) -> "RetiredCells":
+    def empty(order: int, rank: int, dtype: type = float) -> "RetiredCells":
         indices, none = np.zeros((order - 1, 0), np.int32), np.zeros(0)
-        return RetiredCells(0.0, 0.0, indices, none, none, none, np.zeros((0, rank)))
+        return RetiredCells(0.0, 0.0, indices, none, none, none, np.zeros((0, rank), dtype))
 
     def state(self) -> State:
         return {
@@ -59,10 +58,10 @@ class RetiredCells:
         return self.inner_then + float(np.sum(inflated * change))
 
     def joined(
-        self, leaving: Block, factors: Sequence[Floats], random: np.random.Generator
+        self, leaving: Block, rows: Sequence[Floats], random: np.random.Generator
     ) -> "RetiredCells":
-        """With these slices, as the model fits them now."""
-        entities, time = factors[:-1], factors[-1][leaving.rows[-1]]
+        """With these slices, as the model fits them now. `rows` are its factors' rows there."""
+        *entities, time = rows
         cells = _thinned(leaving.tensor, random)
         drawn = np.abs(cells.values) / (1 - random.random(cells.nonzeros))
         priorities = np.concatenate([self.priorities, drawn])
@@ -75,12 +74,12 @@ class RetiredCells:
         indices = np.array([r[i] for r, i in zip(leaving.rows[:-1], local, strict=False)], np.int32)
         time_rows = time[local[-1]]
         return RetiredCells(
-            self.inner_then + float(np.sum(projections(leaving, entities) * time)),
+            self.inner_then + float(np.sum(mttkrp(leaving.tensor, rows, -1) * time)),
             threshold,
             np.hstack([self.indices[:, old], indices]),
             np.concatenate([self.values[old], cells.values[new]]),
             priorities[priorities > threshold],
-            np.concatenate([self.predicted_then[old], _predicted(entities, indices, time_rows)]),
+            np.concatenate([self.predicted_then[old], _predicted(entities, local[:-1], time_rows)]),
             np.vstack([self.time_rows[old], time_rows]),
         )
 

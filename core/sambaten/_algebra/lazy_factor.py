@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from sambaten._algebra import NEGLIGIBLE, flush, kernel, load, multiply_rows, store, zeros
-from sambaten._data import with_room
+from sambaten._algebra.growth import with_room
+from sambaten._algebra.jit import kernel
+from sambaten._algebra.lanes import load, store, zeros
+from sambaten._algebra.solving import NEGLIGIBLE
+from sambaten._algebra.tall import flush, multiply_rows
 from sambaten._threads import run_tasks, task_count
 from sambaten._types import Floats, Ints, State
 

@@ -1,0 +1,101 @@
+"""A tensor's nonzeros, stored for EM sweeps that several threads share without locks.
+
+The rows of the first two modes are each dealt into P parts, which cuts the cells into P x P strata.
+A sweep has P rounds. In each, P strata that share no part run side by side, so no two threads add
+to one row. The other modes are short as a rule, and each thread adds to a copy of its own.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from sambaten._algebra.jit import kernel
+from sambaten._algebra.tensor import Tensor
+from sambaten._types import Floats, Ints
+
+AHEAD = 8  # cells by which the fetching of rows runs ahead of their use
+
+_LEAST_STRATUM = 8000  # cells; fewer are not worth a thread
+_MOST_PARTS = 8
+_RUN = 4  # rows are dealt in runs of 2 ** this, so that threads keep off each other's cache lines
+
+
+class Strata:
+    def __init__(self, tensor: Tensor, weights: Floats, symmetric: bool = False) -> None:
+        """`weights` are the slices'. `symmetric`: the first two modes mirror each other."""
+        self.cells = tensor.to_sparse()
+        self.shape, self.symmetric = tensor.shape, symmetric
+        self.weights = weights.astype(np.float32)
+        self.offsets = np.cumsum([0, *self.shape])  # of each mode in a stack of all rows
+        count, self.parts = self.cells.nonzeros, 1
+        least = max(_LEAST_STRATUM, sum(self.shape[2:]))
+        while self.parts < _MOST_PARTS and count >= least * (2 * self.parts) ** 2 * self.parts:
+            self.parts *= 2
+        # Per cell, its rows in the stack. Unsigned, so that indexing needs no check of the sign.
+        self.rows: np.ndarray = np.zeros((count + AHEAD, len(self.shape)), np.uint32)
+        self._indices = np.ascontiguousarray(self.cells.indices, np.int32)
+        self.starts, self._sources = _deal(self._indices, self.offsets, self.parts, self.rows)
+        self.values = self.arranged(self.cells.values)
+
+    def arranged(self, values: Floats) -> Floats:
+        """Any values of the tensor's nonzeros, in the order of the strata."""
+        return (values if self.parts == 1 else values[self._sources]).astype(np.float32)
+
+    @cached_property
+    def usual_pair(self) -> Floats:
+        """Per entity: the weighted sum, over all slices, of the pair that a typical event of its
+        belongs to. A pair is two entities of the first two modes; the other modes get zeros."""
+        weighted = self.cells.values * self.weights[self._indices[-1]]
+        sizes = np.zeros(self.offsets[-2], np.float32)
+        _usual_pairs(self._indices, weighted.astype(np.float32), self.offsets, sizes)
+        return sizes
+
+
+@kernel
+def _deal(indices: Ints, offsets: Ints, parts: int, rows: Ints) -> tuple[Ints, Ints]:
+    """A stable counting sort by round, then part. Gives the strata's starts, and the order."""
+    count, mask = indices.shape[1], parts - 1
+    starts, strata = np.zeros(parts * parts + 2, np.int64), np.empty(count, np.uint8)
+    for cell in range(count):
+        first, second = indices[0, cell] >> _RUN, indices[1, cell] >> _RUN
+        strata[cell] = ((second - first) & mask) * parts + (first & mask)
+        starts[strata[cell] + 2] += 1
+    for stratum in range(2, len(starts)):
+        starts[stratum] += starts[stratum - 1]
+    sources = np.empty(count, np.int64)
+    for cell in range(count):
+        place = np.uint64(starts[strata[cell] + 1])
+        starts[strata[cell] + 1] += 1
+        sources[place] = cell
+        for mode in range(len(indices)):
+            rows[place, mode] = indices[mode, cell] + offsets[mode]
+    return starts[:-1], sources
+
+
+@kernel
+def _usual_pairs(indices: Ints, values: Floats, offsets: Ints, sizes: Floats) -> None:
+    """Sum of squares over sum, of each entity's pairs. Cells are first grouped by their row."""
+    ends = np.zeros(offsets[1] + 1, np.int64)
+    for row in indices[0]:
+        ends[np.uint32(row + 1)] += 1
+    for row in range(1, len(ends)):
+        ends[row] += ends[row - 1]
+    partners, grouped = np.empty(len(values), np.uint32), np.empty(len(values), np.float32)
+    for cell in range(len(values)):
+        row = np.uint32(indices[0, cell])
+        place = np.uint64(ends[row])
+        partners[place], grouped[place] = indices[1, cell] + offsets[1], values[cell]
+        ends[row] += 1
+    pairs, sums, squares = np.zeros(offsets[2]), np.zeros(offsets[2]), np.zeros(offsets[2])
+    for row in range(offsets[1]):
+        first = ends[row - 1] if row else 0
+        for cell in range(first, ends[row]):
+            pairs[partners[cell]] += grouped[cell]
+        for partner in partners[first : ends[row]]:
+            pair, pairs[partner] = pairs[partner], 0
+            sums[row] += pair
+            sums[partner] += pair
+            squares[row] += pair * pair
+            squares[partner] += pair * pair
+    for row in range(offsets[2]):
+        sizes[row] = squares[row] / sums[row] if sums[row] > 0 else 0

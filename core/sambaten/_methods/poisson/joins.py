@@ -1,0 +1,90 @@
+"""Reduces the number of components by adding columns of tallies together, the cheapest first.
+
+Joining two components loses the knowledge of which of them an event came from. In log-likelihood
+that costs the entropy of that choice in each mode in which they have no row in common, and nothing
+where they are alike. The same amount is saved once, as the choice no longer has to be told.
+Likeness is the *affinity*, the cosine of the columns' square roots. So joins can be priced from one
+small matrix per mode, the *overlap*, which is kept up to date a few rows at a time.
+"""
+
+import numpy as np
+
+from sambaten._algebra import cross_product, kernel
+from sambaten._types import Floats, Ints
+
+
+def overlap(tallies: Floats) -> Floats:
+    """The sums over rows of sqrt(tallies[i, r] * tallies[i, s])."""
+    roots = np.sqrt(tallies, dtype=np.float32)
+    return cross_product(roots, roots)
+
+
+def affinities(overlaps: Floats) -> Floats:
+    lengths = np.sqrt(np.maximum(np.einsum("mrr->mr", overlaps), 1e-100))
+    cosines: Floats = overlaps / lengths[:, :, None] / lengths[:, None, :]
+    return cosines
+
+
+def plan_joins(overlaps: Floats, mass: Floats, count: int) -> Ints:
+    """For each column, the lowest of those that it is joined with; -1 for one without mass.
+
+    At most `count` remain.
+    """
+    heads = np.where(mass > 1e-12 * mass.sum(), np.arange(len(mass)), -1)
+    _join(np.clip(affinities(overlaps), 0, 1), mass.astype(float), heads, count)
+    return heads
+
+
+def link_of(heads: Ints, width: int, *, keep_places: bool = False) -> Floats:
+    """The matrix that does the joins: (columns, width). What remains is moved to the front, or
+    with `keep_places` only from beyond `width` to the free places."""
+    remaining = np.unique(heads[heads >= 0])
+    places = np.arange(len(remaining))
+    if keep_places:
+        staying = remaining[remaining < width]
+        places = np.append(staying, np.delete(np.arange(width), staying))[: len(remaining)]
+    link = np.zeros((len(heads), width), np.float32)
+    link[heads >= 0, places[np.searchsorted(remaining, heads[heads >= 0])]] = 1
+    return link
+
+
+def joined(overlaps: Floats, link: Floats) -> Floats:
+    """The overlaps after the joins: exact for joined columns that are alike, else a little low."""
+    result: Floats = np.sqrt(link.T @ np.square(overlaps) @ link)
+    np.einsum("mrr->mr", result)[:] = np.einsum("mrr->mr", overlaps) @ link
+    return result
+
+
+@kernel
+def _price(affinity: Floats, mass: Floats, r: int, s: int) -> float:
+    both = mass[r] + mass[s]
+    entropy = mass[r] * np.log(both / mass[r]) + mass[s] * np.log(both / mass[s])
+    distance = -1.0
+    for mode in range(len(affinity)):
+        distance += 1 - affinity[mode, r, s]
+    return float(entropy * distance)
+
+
+@kernel
+def _join(affinity: Floats, mass: Floats, heads: Ints, count: int) -> None:
+    width, remaining = len(mass), 0
+    prices = np.full((width, width), np.inf)
+    for s in range(width):
+        remaining += heads[s] >= 0
+        for r in range(s):
+            if heads[r] >= 0 and heads[s] >= 0:
+                prices[r, s] = _price(affinity, mass, r, s)
+    for _ in range(remaining - count):
+        r, s = divmod(int(prices.argmin()), width)
+        own = mass[r] / (mass[r] + mass[s])
+        mass[r] += mass[s]
+        for other in range(width):
+            if heads[other] == s:
+                heads[other] = r
+            prices[other, s] = prices[s, other] = np.inf
+            if heads[other] == other and other != r:
+                for mode in range(len(affinity)):
+                    one, two = affinity[mode, r, other], affinity[mode, s, other]
+                    mixed = np.sqrt(own * one * one + (1 - own) * two * two)
+                    affinity[mode, r, other] = affinity[mode, other, r] = mixed
+                prices[min(r, other), max(r, other)] = _price(affinity, mass, r, other)
