@@ -188,6 +188,8 @@ components:
         shape: &integers {type: array, items: {type: integer}}
         rank: {type: integer}
         method: {type: string}
+        loss: {enum: [squares, poisson]}
+        bits_per_event: *number
         relative_error: *number
         error_is_exact: {type: boolean}
         modes: &texts {type: array, items: {type: string}}
@@ -214,7 +216,19 @@ components:
         peak: *start
         activity:
           required: [start, value]
-          properties: {start: *integers, value: {type: array, items: *number}}
+          properties: {start: *integers, value: &numbers {type: array, items: *number}, events: *numbers}
+        # These five, and the activity's events, come only under the Poisson loss.
+        name: {type: string}
+        events: *number
+        share: *number
+        member_counts: *integers
+        members:
+          type: array
+          items:
+            type: array
+            items:
+              required: [label, loading, share]
+              properties: {label: {type: string}, loading: *number, share: *number}
     Entity:
       required: [mode, components, neighbours]
       properties:

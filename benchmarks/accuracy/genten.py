@@ -22,22 +22,22 @@ def online(first: Tensor, later: Iterable[Tensor], rank: int, seed: int) -> CPMo
     fit = cp_als(first, rank, random=random, starts=4, iterations=200, tolerance=1e-7)
     weights, (*entities, time) = fit.model
     os.environ.setdefault("OMP_PROC_BIND", "false")
-    with _silenced():
+    with silenced():
         import pygenten
         import pyttb
 
         logging.disable(logging.WARNING)  # pyttb warns of each copy that pygenten causes
         start = pyttb.ktensor([np.asfortranarray(f) for f in (*entities, time * weights)])
         solver = {"streaming-solver": "online-cp"}
-        batches = list(map(_as_pyttb, later))
+        batches = list(map(as_pyttb, later))
         model, _, _ = pygenten.online_gcp(
-            batches, _as_pyttb(first), start, solver, solver, rank=rank, printitn=0, **solver
+            batches, as_pyttb(first), start, solver, solver, rank=rank, printitn=0, **solver
         )
     *entities, rows = map(np.array, model.factor_matrices)
     return CPModel(np.array(model.weights), [*entities, np.vstack([time * weights, rows])])
 
 
-def _as_pyttb(tensor: Tensor) -> object:
+def as_pyttb(tensor: Tensor) -> object:
     import pyttb
 
     if isinstance(tensor, DenseTensor):
@@ -48,7 +48,7 @@ def _as_pyttb(tensor: Tensor) -> object:
 
 
 @contextlib.contextmanager
-def _silenced() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """GenTen prints from C++, past `sys.stdout`."""
     saved = os.dup(1)
     with open(os.devnull, "w") as nowhere:

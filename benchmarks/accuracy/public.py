@@ -14,18 +14,22 @@ from typing import NamedTuple
 from benchmarks.sections import SkippedError
 from sambaten_cli._main import sambaten
 
-SCORER = Path(__file__).resolve().parents[3] / "shared" / "tools" / "score.py"
+TOOLS = Path(__file__).resolve().parents[3] / "shared" / "tools"
 
 
 @functools.cache
-def scorer() -> ModuleType:
-    """It shares no code with sambaten, and knows each file's columns and reference."""
-    if not SCORER.exists():
-        raise SkippedError("../shared/tools/score.py and the data beside it are absent")
-    spec = importlib.util.spec_from_file_location("score", SCORER)
+def tool(name: str) -> ModuleType:
+    """It shares no code with sambaten, and knows each file's columns and right answers."""
+    if not (TOOLS / f"{name}.py").exists():
+        raise SkippedError(f"../shared/tools/{name}.py and the data beside it are absent")
+    spec = importlib.util.spec_from_file_location(name, TOOLS / f"{name}.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def scorer() -> ModuleType:
+    return tool("score")
 
 
 @functools.cache
@@ -51,13 +55,16 @@ class Fitted(NamedTuple):
     reported_error: float
 
 
-@contextlib.contextmanager
-def fitted(name: str, *flags: object) -> Iterator[Fitted]:
+def fitted(name: str, *flags: object) -> contextlib.AbstractContextManager[Fitted]:
     """`sambaten fit` with the scorer's flags, which these override. May raise InputError."""
-    arguments = scorer().DATASETS[name].fit_arguments()
+    return fit(*scorer().DATASETS[name].fit_arguments(), *flags)
+
+
+@contextlib.contextmanager
+def fit(*arguments: object) -> Iterator[Fitted]:
     with tempfile.TemporaryDirectory() as folder:
         state, exported = Path(folder, "state"), Path(folder, "model.npz")
-        _call("fit", *arguments, "--state", state, "--workers", 0, *flags)
+        _call("fit", *arguments, "--state", state, "--workers", 0)
         _call("export", state, "--out", exported)
         yield Fitted(exported, json.loads(_call("inspect", state, "--json"))["relative_error"])
 

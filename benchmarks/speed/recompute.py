@@ -70,7 +70,7 @@ def _als(tensor: SparseTensor, start: Any, tolerance: float = 1e-5, iterations: 
     return cp_als(tensor, RANK if random else start, random=random, **options)
 
 
-def _so_far(batches: list[coo_array], whole: SparseTensor, count: int) -> SparseTensor:
+def so_far(batches: list[coo_array], whole: SparseTensor, count: int) -> SparseTensor:
     cells = sum(batch.nnz for batch in batches[:count])
     shape = *whole.shape[:-1], sum(batch.shape[-1] for batch in batches[:count])
     return SparseTensor(whole.indices[:, :cells].copy(), whole.values[:cells], shape)
@@ -82,7 +82,7 @@ def _recomputed(
     counts = sorted({1, *range(len(batches), 0, -stride)})
     seconds = []
     for count in counts:
-        tensor = _so_far(batches, whole, count)
+        tensor = so_far(batches, whole, count)
         began = time.perf_counter()
         model = _als(tensor, count).model
         seconds.append(time.perf_counter() - began)
@@ -92,7 +92,7 @@ def _recomputed(
 def _warm_started(batches: list[coo_array], whole: SparseTensor) -> tuple[float, CPModel]:
     seconds, start = 0.0, 0
     for count, batch in enumerate(batches, 1):
-        tensor = _so_far(batches, whole, count)
+        tensor = so_far(batches, whole, count)
         began = time.perf_counter()
         model = _als(tensor, start).model
         seconds += time.perf_counter() - began

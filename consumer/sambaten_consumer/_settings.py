@@ -95,7 +95,7 @@ class NewStreamSettings(Settings):
     default_loss: str | None = setting(
         None,
         choice(*LOSSES),
-        "The loss of streams that have no model yet. Unlike --loss, it lets the others keep theirs.",
+        "The loss of streams that have no model yet. Unlike --loss, it lets others keep theirs.",
         metavar="|".join(LOSSES),
     )
 

@@ -15,7 +15,7 @@ from sambaten_consumer._http import Access, Site, listen, serving
 from sambaten_consumer._metrics import Metrics
 from sambaten_consumer._settings import HttpSettings
 from tests.support.consuming import get
-from tests.support.snapshots import two_groups
+from tests.support.snapshots import two_counted_groups, two_groups
 
 SPEC = yaml.safe_load((Path(__file__).parents[2] / "docs" / "openapi.yaml").read_text())
 TOKEN = {"Authorization": "Bearer s3cret"}
@@ -35,14 +35,14 @@ def strict(node):
     return {key: strict(value) for key, value in node.items()} | closed
 
 
-@pytest.fixture(scope="module")
-def ask():
+@pytest.fixture(scope="module", params=[two_groups, two_counted_groups])
+def ask(request):
     """Makes a request, checks the reply against the description, and gives status and body."""
     listener = listen(("127.0.0.1", 0))
     access = Access(HttpSettings(api_token="s3cret"), listener)
-    site = Site(Metrics().registry, access=access, snapshots={"s": two_groups()})
+    site = Site(Metrics().registry, access=access, snapshots={"s": request.param()})
 
-    def request(path, headers=TOKEN, name="s", **query):
+    def make(path, headers=TOKEN, name="s", **query):
         target = path.format(stream=name, id=10) + "?" + urlencode({"label": "cy"} | query)
         status, body = get(url + target, headers)
         content = strict(SPEC["paths"][path]["get"]["responses"][str(status)])["content"]
@@ -51,7 +51,7 @@ def ask():
         return status, body
 
     with serving(listener, site) as url:
-        yield request
+        yield make
 
 
 def parameters(path):

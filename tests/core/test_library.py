@@ -138,3 +138,21 @@ def test_a_half_life_lets_a_weaker_present_displace_the_past():
             0
         ]
         assert first[:, 0] @ truth.normalised().factors[0][:, column] > 0.99
+
+
+def test_counts_are_never_published_as_components_that_cancel():
+    """This tensor has rank 3, and two ever larger opposed components come ever closer to it."""
+    a, b = np.eye(2).repeat(5, axis=1)
+    array = sum(np.einsum("i,j,k->ijk", *modes) for modes in ((a, a, b), (a, b, a), (b, a, a)))
+    model = SamBaTen(2).partial_fit(array).model_
+    assert (model.weights**2).sum() <= 1.5 * model.energy()
+    assert true_error(array, model) < 0.55
+
+
+def test_signed_data_keeps_components_that_truly_oppose_each_other():
+    first, second, time = random_model((20, 20, 20), 2).factors
+    near = [factor[:, [0, 0]] + 0.4 * factor[:, [1]] * [1, -1] for factor in (first, second, time)]
+    array = full((np.array([1.0, -1.0]), near))
+    fitted = SamBaTen(2).partial_fit(array)
+    assert (fitted.weights_**2).sum() > 1.5 * fitted.model_.energy()
+    assert fitted.relative_error_ < 0.01

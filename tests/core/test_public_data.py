@@ -6,6 +6,7 @@ import runpy
 import numpy as np
 import pytest
 
+from sambaten import CPModel
 from sambaten._model import Model
 from sambaten._settings import ModelSettings
 from sambaten._wire.message import Layout, Message, Part
@@ -54,7 +55,10 @@ def test_share_and_reported_error(name, capped, tmp_path):
         error = np.sqrt(1 - explained)
         assert snapshot.relative_error == pytest.approx(error, abs=0.01 if capped else 1e-6)
         assert snapshot.error_is_exact != capped
-    target = 0.93 if capped else 0.97 if name == "otc" else 0.99
+        assert (snapshot.weights**2).sum() <= 1.5 * CPModel(
+            snapshot.weights, snapshot.factors
+        ).energy()
+    target = 0.93 if capped else 0.99
     assert np.median(shares) >= target
     assert min(shares) >= target - 0.03
 

@@ -42,6 +42,12 @@ CASES = {
 }
 
 
+CASES |= {  # from format 2 on
+    "poisson": (_EVENTS, _COMMON | _LIMITS | {"loss": "poisson", "half_life": 600.0}),
+    "poisson-auto": (Layout(4, 60, undirected=True), _COMMON | {"loss": "poisson", "rank": "auto"}),
+}
+
+
 def messages(stream, windows):
     """Two groups of six that take turns at being busy, and in a stream of events a passer-by."""
     layout = CASES[stream][0]

@@ -41,6 +41,7 @@ def test_a_stored_stream_opens_and_goes_on(stored, tmp_path):
 def test_no_tuning_constant_decides_whether_it_opens(stored, tmp_path, monkeypatch):
     for name, value in {
         "_methods.squares.method._WORKING_PER_PUBLISHED": 5,
+        "_methods.poisson.method._WORKING_PER_PUBLISHED": 9,
         "_methods.squares.method.MAX_AUTO_RANK": 20,
         "_methods.retired_cells.SAMPLE_CELLS": 20_000,
         "_data.clock._WITNESSES": 3,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._snapshot import ComponentEvent, SliceTable, Snapshot, Surprise, Totals
+from sambaten._snapshot import ComponentEvent, EventFigures, SliceTable, Snapshot, Surprise, Totals
 from sambaten._wire.message import Layout
 
 DAY = 86_400
@@ -66,6 +66,16 @@ def two_groups(names=("ann", "bob", "cy", "dee", "eve", "flo"), first=NEW_YEAR, 
         ComponentEvent("fade", 11, first + 25 * DAY),
     )
     return replace(snapshot, surprises=surprises, component_events=events, **changes)
+
+
+def two_counted_groups(*arguments, **changes):
+    """The same, as a model of counts."""
+    snapshot = two_groups(*arguments, **changes)
+    time = snapshot.factors[-1]
+    by_slice = 7 * time / np.maximum(time.sum(axis=1, keepdims=True), 1e-9)
+    totals = by_slice.sum(axis=0)
+    events = EventFigures(by_slice, totals, totals, np.zeros((0, 2)), 1.5)
+    return replace(snapshot, events=events, bits_history=snapshot.error_history)
 
 
 def huge(entities=2000, slices=20_000, rank=64, label="x" * 4000):

@@ -109,7 +109,8 @@ def _component(snapshot: Snapshot, column: int, top: int) -> View:
     """Who belongs to a component, and when it was active."""
     starts, levels = snapshot.slices.start, level(snapshot, column)
     loadings = [np.ascontiguousarray(factor[:, column]) for factor in snapshot.factors[:-1]]
-    periods = active_periods(starts, levels, _PERIODS)
+    # Periods go by the squares of levels, and a count of events is such a square already.
+    periods = active_periods(starts, np.sqrt(levels) if snapshot.events else levels, _PERIODS)
     return {
         "id": int(snapshot.component_ids[column]),
         "weight": number(snapshot.weights[column]),

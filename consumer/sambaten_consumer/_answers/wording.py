@@ -36,7 +36,7 @@ def involved(overview: View, scored: View) -> Sequence[tuple[str, list[str]]]:
 
 def size(overview: View, component: View) -> str:
     modes = shown_modes(overview, component["symmetric"])
-    counts = component.get("member_counts", component["sizes"])
+    counts = component["member_counts" if "members" in component else "sizes"]
     sizes = " x ".join(f"{counts[mode]:,}" for mode, _ in modes)
     return f"{sizes} members" if "members" in component else f"about {sizes} entities"
 

@@ -30,7 +30,13 @@ from sambaten._algebra.layouts import (
 )
 from sambaten._algebra.lazy_factor import LazyFactor as LazyFactor
 from sambaten._algebra.measures import congruence as congruence, relative_error as relative_error
-from sambaten._algebra.solving import descend as descend, inverse as inverse, solve as solve
+from sambaten._algebra.solving import (
+    Restraint as Restraint,
+    damp as damp,
+    descend as descend,
+    inverse as inverse,
+    solve as solve,
+)
 from sambaten._algebra.strata import Strata as Strata
 from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
 from sambaten._algebra.tall import cross_product as cross_product

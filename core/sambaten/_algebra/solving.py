@@ -1,5 +1,7 @@
 """Solves for a factor's rows, x @ gram = rhs, freely or with x >= 0."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sambaten._algebra.jit import kernel
@@ -15,6 +17,15 @@ RIDGE = {np.dtype(np.float32): 1e-5, np.dtype(np.float64): 1e-11}
 NEGLIGIBLE = {np.dtype(np.float32): 1e-15, np.dtype(np.float64): 1e-140}
 
 _ENTRIES_PER_TASK = 150_000
+
+
+class Restraint(NamedTuple):
+    """What keeps a fit from the plain least-squares one."""
+
+    nonnegative: bool = False
+    # The loss also counts this part of each component's own energy, so that components which
+    # cancel each other are dear. Components that do not overlap keep their size.
+    damping: float = 0.0
 
 
 def solve(
@@ -86,6 +97,15 @@ def inverse(gram: Floats, ridge: float) -> Floats:
         for j in range(size):
             out[i, j] *= scale[i] * scale[j]
     return out
+
+
+@kernel
+def damp(gram: Floats, damping: float) -> None:
+    """Turn a Gram matrix into that of the damped loss, in place. See `Restraint`."""
+    for i in range(len(gram)):
+        for j in range(len(gram)):
+            if i != j:
+                gram[i, j] /= 1 + damping
 
 
 @kernel

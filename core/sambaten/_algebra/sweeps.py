@@ -18,7 +18,7 @@ import numpy as np
 
 from sambaten._algebra.lanes import aligned_empty, padded
 from sambaten._algebra.layouts import TensorLayout, stack
-from sambaten._algebra.solving import RIDGE, descend, inverse, solve_factor
+from sambaten._algebra.solving import RIDGE, damp, descend, inverse, solve_factor
 from sambaten._algebra.tall import cross_product
 from sambaten._types import Floats, Ints
 
@@ -42,9 +42,11 @@ class Sweeps:
         history: History | None = None,
         weights: Floats | None = None,
         nonnegative: bool = False,
+        damping: float = 0.0,
     ) -> None:
         """`weights` are those of the slices in the loss. Call `start` next."""
         self.layout, self.history, self.nonnegative = layout, history, nonnegative
+        self.damping = damping  # see `Restraint`; the gain is that of the damped loss
         self.weights = None if weights is None or (weights == 1).all() else weights
         self.time = len(layout.shape) - 1
         self.gain = 0.0  # |target|^2 - |target - model|^2, as of the last update of the time mode
@@ -85,6 +87,8 @@ class Sweeps:
     def update(self, mode: int) -> None:
         factor, link = self.factors[mode], self.links[mode]
         gram, overlap = _product_without(self.grams, mode), _product_without(self.crosses, mode)
+        if self.damping:
+            damp(gram, self.damping)
         rhs = self._rhs[: len(factor)]
         self.layout.mttkrp(mode, self._stacked, rhs)
         projections = rhs.astype(float) if mode == self.time else None

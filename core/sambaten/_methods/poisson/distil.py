@@ -24,6 +24,8 @@ from sambaten._types import Floats, Ints
 
 _BETWEEN, _SETTLING, _PLAIN = 5, 30, 20  # sweeps
 _FULL_EFFORT = 500_000  # nonzeros and rows; a larger summary gets fewer sweeps, down to a third
+_CONVERGING, _SWEEP_COST = 60_000_000, 5000  # in the same unit: a budget, and a sweep's overhead
+_SETTLED = 2e-4  # the part of the tallies that still moves in a sweep
 _RESHARING_EVERY = 2
 _OLD_SAY = 0.3  # how much an entity's retired tallies count in deciding where they belong
 _OPENNESS = 0.1  # the part of a retired column that may go to any component at each sharing
@@ -35,6 +37,7 @@ class Fit:
     def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float) -> None:
         self.summary, self._data = summary, data
         self.run = resume(tallies, tallies.rows(summary), summary, strata_of(summary, data), prior)
+        self._size = len(self.run.strata.values) + sum(self.run.strata.shape) + _SWEEP_COST
         self._mass = tallies.retired_mass
         self._fixed = (
             [t.rows(np.arange(t.size)) for t in tallies.retired] if self._mass.any() else []
@@ -71,12 +74,19 @@ class Fit:
         self.run = EM(self.run.strata, start, self.run.prior, self._past())
 
     def sweep(self, count: int, doubt: Doubt) -> None:
-        size = len(self.run.strata.values) + sum(self.run.strata.shape)
-        count = math.ceil(count * min(1, max(1 / 3, _FULL_EFFORT / size)))
+        count = math.ceil(count * min(1, max(1 / 3, _FULL_EFFORT / self._size)))
         for done in range(0, count, _RESHARING_EVERY):
             if self._fixed:
                 self._reshare()
             self.run.sweep(min(_RESHARING_EVERY, count - done), doubt)
+
+    def converge(self) -> None:
+        """Groups that share most of their members take hundreds of plain sweeps to come apart."""
+        for _ in range(_CONVERGING // (self._size * _BETWEEN)):
+            before = self.run.tallies[0].copy()
+            self.run.sweep(_BETWEEN, effort.PLAIN)
+            if np.abs(self.run.tallies[0] - before).sum() <= _BETWEEN * _SETTLED * before.sum():
+                return
 
     def _reshare(self) -> None:
         mass = self.run.mass
@@ -116,6 +126,7 @@ def distil(
         fit.join(count)
     fit.sweep(_SETTLING, effort.DISTILLING)
     fit.sweep(_PLAIN, effort.PLAIN)
+    fit.converge()
     return _published(fit, retired, ids.of(fit.joins[:, :rank], tallies.mass), means.bits, data)
 
 

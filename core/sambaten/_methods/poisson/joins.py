@@ -1,10 +1,10 @@
 """Reduces the number of components by adding columns of tallies together, the cheapest first.
 
-Joining two components loses the knowledge of which of them an event came from. In log-likelihood
-that costs the entropy of that choice in each mode in which they have no row in common, and nothing
-where they are alike. The same amount is saved once, as the choice no longer has to be told.
-Likeness is the *affinity*, the cosine of the columns' square roots. So joins can be priced from one
-small matrix per mode, the *overlap*, which is kept up to date a few rows at a time.
+The price of a join is the log-likelihood that it loses: what each mode's row tells about which of
+the two components an event came from, summed over the modes, less what all of them tell together.
+So a pair that differs in only one mode is joined for nothing. What a row tells is taken as the
+choice's entropy times one minus the *affinity*, the cosine of the two columns' square roots. Joins
+can thus be priced from one small matrix per mode, the *overlap*, which is kept up to date.
 """
 
 import numpy as np
@@ -59,10 +59,11 @@ def joined(overlaps: Floats, link: Floats) -> Floats:
 def _price(affinity: Floats, mass: Floats, r: int, s: int) -> float:
     both = mass[r] + mass[s]
     entropy = mass[r] * np.log(both / mass[r]) + mass[s] * np.log(both / mass[s])
-    distance = -1.0
+    apart, together = 0.0, 1.0
     for mode in range(len(affinity)):
-        distance += 1 - affinity[mode, r, s]
-    return float(entropy * distance)
+        apart += 1 - affinity[mode, r, s]
+        together *= affinity[mode, r, s]
+    return float(entropy * (apart - (1 - together)))
 
 
 @kernel

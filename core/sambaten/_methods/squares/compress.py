@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sambaten._algebra import descend, inverse, kernel
+from sambaten._algebra import Restraint, damp, descend, inverse, kernel
 from sambaten._methods.squares.prune import prune
 from sambaten._types import Floats, Ints
 
@@ -33,7 +33,7 @@ class Compressed(NamedTuple):
         return int(self.links.shape[2])
 
 
-def compress(grams: Floats, rank: int, nonnegative: bool) -> Compressed:
+def compress(grams: Floats, rank: int, restraint: Restraint) -> Compressed:
     """`grams` is (modes, width, width). Fewer than `rank` remain if fewer are nonzero.
 
     Takes the better of two searches. One shrinks the model as a whole. The other shrinks apart
@@ -41,39 +41,39 @@ def compress(grams: Floats, rank: int, nonnegative: bool) -> Compressed:
     and yet not be worth two.
     """
     clusters = _clusters(grams)
-    whole = _share_out(grams, clusters, rank, nonnegative)
+    whole = _share_out(grams, clusters, rank, restraint)
     if len(clusters) > 1:
-        joint = next(_shrink(grams, np.sort(np.concatenate(clusters)), rank, nonnegative))
+        joint = next(_shrink(grams, np.sort(np.concatenate(clusters)), rank, restraint))
         whole = max(whole, joint, key=lambda model: model.gain)
     energy, everything = grams.prod(axis=0).sum(), np.arange(whole.rank)
     rounds = _FINAL_ROUNDS * _SEARCHED_RANK**2 // max(_SEARCHED_RANK, grams.shape[1]) ** 2 + 1
     for _ in range(rounds):
         before = whole.gain
-        whole = _refined(grams, whole, everything, _SETTLING_SWEEPS, nonnegative)
+        whole = _refined(grams, whole, everything, _SETTLING_SWEEPS, restraint)
         if abs(whole.gain - before) <= 1e-6 * min(whole.gain, abs(energy - whole.gain)):
             break
     return whole
 
 
-def sketch(grams: Floats, rank: int, nonnegative: bool) -> Compressed:
+def sketch(grams: Floats, rank: int, restraint: Restraint) -> Compressed:
     """`compress` without the search, quick enough for every batch. Entity columns have length 1."""
     columns = prune(grams[:-1].prod(axis=0), grams[-1], rank)
     whole = Compressed(0.0, np.tile(np.eye(grams.shape[1]), (len(grams), 1, 1)))
-    gain, links = _refined(grams, whole, columns, _SKETCH_SWEEPS, nonnegative)
+    gain, links = _refined(grams, whole, columns, _SKETCH_SWEEPS, restraint)
     lengths = np.sqrt(np.maximum((links * (grams @ links)).sum(axis=1, keepdims=True)[:-1], 1e-150))
     return Compressed(gain, links * [*1 / lengths, lengths.prod(axis=0)])
 
 
-def _share_out(grams: Floats, clusters: list[Ints], rank: int, nonnegative: bool) -> Compressed:
+def _share_out(grams: Floats, clusters: list[Ints], rank: int, restraint: Restraint) -> Compressed:
     """The best way to give each cluster a number of components: a knapsack."""
     best = {0: Compressed(0.0, np.zeros((*grams.shape[:2], 0)))}
     for cluster in clusters:
-        options = list(_shrink(grams, cluster, rank, nonnegative))
+        options = list(_shrink(grams, cluster, rank, restraint))
         for so_far, option in product(list(best.values()), options):
             count, gain = so_far.rank + option.rank, so_far.gain + option.gain
             if count <= rank and (count not in best or gain > best[count].gain):
                 best[count] = Compressed(gain, np.concatenate([so_far.links, option.links], 2))
-    return _refined(grams, best[max(best)], np.arange(max(best)), _SETTLING_SWEEPS, nonnegative)
+    return _refined(grams, best[max(best)], np.arange(max(best)), _SETTLING_SWEEPS, restraint)
 
 
 def _clusters(grams: Floats) -> list[Ints]:
@@ -84,7 +84,7 @@ def _clusters(grams: Floats) -> list[Ints]:
     return [live[labels == label] for label in range(count)]
 
 
-def _shrink(grams: Floats, cluster: Ints, rank: int, nonnegative: bool) -> Iterator[Compressed]:
+def _shrink(grams: Floats, cluster: Ints, rank: int, restraint: Restraint) -> Iterator[Compressed]:
     """The cluster as ever fewer components, from `rank` down to one."""
     spread = np.eye(grams.shape[1])[:, cluster]
     grams = np.ascontiguousarray(grams[:, cluster][:, :, cluster])
@@ -96,11 +96,11 @@ def _shrink(grams: Floats, cluster: Ints, rank: int, nonnegative: bool) -> Itera
         if model.rank <= 1:
             return
         choices = _choices(grams, model.links, rank)
-        trials = [_refined(grams, model, kept, _TRIAL_SWEEPS, nonnegative) for kept in choices]
+        trials = [_refined(grams, model, kept, _TRIAL_SWEEPS, restraint) for kept in choices]
         model = max(trials, key=lambda trial: trial.gain)
         if model.rank <= rank + _LAST_STEPS:
             everything = np.arange(model.rank)
-            model = _refined(grams, model, everything, _SETTLING_SWEEPS, nonnegative)
+            model = _refined(grams, model, everything, _SETTLING_SWEEPS, restraint)
 
 
 def _choices(grams: Floats, links: Floats, rank: int) -> list[Ints]:
@@ -117,15 +117,15 @@ def _choices(grams: Floats, links: Floats, rank: int) -> list[Ints]:
 
 
 def _refined(
-    grams: Floats, model: Compressed, kept: Ints, sweeps: int, nonnegative: bool
+    grams: Floats, model: Compressed, kept: Ints, sweeps: int, restraint: Restraint
 ) -> Compressed:
     links = np.ascontiguousarray(model.links[:, :, kept])
-    gain = _sweep(grams, links, sweeps, nonnegative) if len(kept) else 0.0
+    gain = _sweep(grams, links, sweeps, *restraint) if len(kept) else 0.0
     return Compressed(gain, links)
 
 
 @kernel
-def _sweep(grams: Floats, links: Floats, sweeps: int, nonnegative: bool) -> float:
+def _sweep(grams: Floats, links: Floats, sweeps: int, nonnegative: bool, damping: float) -> float:
     """ALS on the links, in place, beginning and ending with time. Returns the gain."""
     modes, width, count = links.shape
     crosses, own = np.empty((modes, width, count)), np.empty((modes, count, count))
@@ -135,6 +135,8 @@ def _sweep(grams: Floats, links: Floats, sweeps: int, nonnegative: bool) -> floa
         if step >= 0:
             _product_without(own, mode, gram)
             _product_without(crosses, mode, overlap)
+            if damping:
+                damp(gram, damping)
             if nonnegative:
                 descend(overlap.copy(), gram, links[mode], 3)
             else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra import Sweeps
+from sambaten._algebra import Restraint, Sweeps, gram_of
 from sambaten._data import Block, StreamData
 from sambaten._methods.publishing import publish
 from sambaten._methods.squares.compress import compress
@@ -17,14 +17,48 @@ from sambaten._types import Floats, Ints
 _BUDGET = 15_000_000  # for the refit, in the units of `effort`
 # These are shares of the smaller of the explained and the unexplained energy.
 _TOLERANCE, _UNMIXING = 1e-6, 1e-3
+_CANCELLING = 1.45  # the most that is published
+_DAMPINGS = (0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
+_SUFFERING = 0.005  # a rise of the relative error, as a part of it
 
 
 def distil(
     working: LazyModel, retired: RetiredModel, names: ComponentIds, data: StreamData, rank: int
 ) -> Snapshot:
-    """Compress the working model to `rank` components, then fit those to the data."""
+    """Compress the working model to `rank` components, then fit those to the data.
+
+    Least squares can favour huge components that cancel each other, which mean nothing to a reader.
+    Then the fit is made again, more and more damped, until they are gone. Only data with negative
+    values may truly be made that way, and keeps them if the fit would otherwise suffer.
+    """
     summary, nonnegative = data.block(data.summary_rows), data.settings.nonnegative
-    compressed = compress(working.grams, rank, nonnegative)
+    plain = snapshot = _fit(working, retired, names, data, summary, rank, Restraint(nonnegative))
+    for damping in _DAMPINGS:
+        if _cancelling(snapshot, data) <= _CANCELLING:
+            break
+        snapshot = _fit(working, retired, names, data, summary, rank, Restraint(False, damping))
+    suffers = snapshot.relative_error > (1 + _SUFFERING) * plain.relative_error
+    return plain if suffers and summary.tensor.values.min(initial=0) < 0 else snapshot
+
+
+def _cancelling(snapshot: Snapshot, data: StreamData) -> float:
+    """The components' energies added up, over the model's: about 1 unless they cancel."""
+    *entities, time = snapshot.factors
+    gram = gram_of(entities) * (gram_of([time]) + data.archive.gram(snapshot.archive_link))
+    weights = snapshot.weights / (snapshot.weights.max() or 1)
+    return float(weights @ weights / max(weights @ gram @ weights, 1e-300))
+
+
+def _fit(
+    working: LazyModel,
+    retired: RetiredModel,
+    names: ComponentIds,
+    data: StreamData,
+    summary: Block,
+    rank: int,
+    restraint: Restraint,
+) -> Snapshot:
+    compressed = compress(working.grams, rank, restraint)
     links = np.pad(compressed.links, [(0, 0), (0, 0), (0, rank - compressed.rank)])
     ids = names.of(working.grams, links)
     total = retired.grams.prod(axis=0).sum() + summary.weights @ data.energies(summary.rows[-1])
@@ -36,7 +70,7 @@ def distil(
         list(map(np.matmul, working.rows(summary.rows), links.astype(dtype))),
         [factor.from_base @ link for factor, link in zip(working.factors, links, strict=True)],
         count,
-        nonnegative,
+        restraint,
         dtype,
     )
 
@@ -47,11 +81,8 @@ def distil(
         before = sweeps.gain
         if sweeps.sweep() - before <= _TOLERANCE * scale_of_gains():
             break
-    mixes = (
-        None
-        if nonnegative
-        else unmix(sweeps.factors[:-1], sweeps.grams, _UNMIXING * scale_of_gains())
-    )
+    allowance = _UNMIXING * scale_of_gains()
+    mixes = None if restraint.nonnegative else unmix(sweeps.factors[:-1], sweeps.grams, allowance)
     if mixes is not None:
         mixes = np.concatenate([mixes, np.eye(sweeps.width)[None]])
         sweeps.start(list(map(np.matmul, sweeps.factors, mixes)), list(sweeps.links @ mixes))

@@ -5,7 +5,15 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from sambaten._algebra import CPModel, DenseTensor, History, TensorLayout, lay_out, padded
+from sambaten._algebra import (
+    CPModel,
+    DenseTensor,
+    History,
+    Restraint,
+    TensorLayout,
+    lay_out,
+    padded,
+)
 from sambaten._data import Block, StreamData
 from sambaten._methods.protocol import Prediction, Progress, Step
 from sambaten._methods.sampling import Sample
@@ -166,7 +174,7 @@ class SquaresMethod:
             self._ids.carry(crosses, self._working.grams)
 
     def _progress(self, step: Step, samples: Sequence[Sample]) -> Progress:
-        gain, links = sketch(self._working.grams, step.rank, self._settings.nonnegative)
+        gain, links = sketch(self._working.grams, step.rank, Restraint(self._settings.nonnegative))
         ids = self._ids.show(self._working.grams, links)
         loadings = self._working.factors[-1].rows(step.batch.rows[-1]) @ links[-1]
         return Progress(ids, loadings, gain, [drawn.rows for drawn in samples])
