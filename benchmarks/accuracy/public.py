@@ -52,7 +52,11 @@ def score(name: str, exported: Path) -> Score:
 
 class Fitted(NamedTuple):
     exported: Path
-    reported_error: float
+    found: dict  # by `inspect --json`
+
+    @property
+    def reported_error(self) -> float:
+        return self.found["relative_error"]
 
 
 def fitted(name: str, *flags: object) -> contextlib.AbstractContextManager[Fitted]:
@@ -66,7 +70,7 @@ def fit(*arguments: object) -> Iterator[Fitted]:
         state, exported = Path(folder, "state"), Path(folder, "model.npz")
         _call("fit", *arguments, "--state", state, "--workers", 0)
         _call("export", state, "--out", exported)
-        yield Fitted(exported, json.loads(_call("inspect", state, "--json"))["relative_error"])
+        yield Fitted(exported, json.loads(_call("inspect", state, "--json")))
 
 
 def _call(*arguments: object) -> str:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sambaten._algebra import Tensor, warm_up
-from sambaten._data import Arrival, Block, Intake, StreamData, gather
+from sambaten._data import Arrival, Intake, StreamData, gather
 from sambaten._errors import InputError
 from sambaten._methods import (
     InlineExecutor,
@@ -19,9 +19,9 @@ from sambaten._methods import (
     Step,
     create_method,
 )
-from sambaten._scoring import Journal, Lifecycle, score_slices
+from sambaten._scoring import Detector, Journal, Lifecycle
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
-from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Surprise, Totals, Update
+from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Totals, Update
 from sambaten._threads import single_threaded_blas
 from sambaten._types import State
 from sambaten._wire import Layout, Message
@@ -39,6 +39,7 @@ class Model:
         self._data = StreamData(self.settings, layout)
         self._method = create_method(self.settings, layout.order)
         self._lifecycle, self._journal = Lifecycle(), Journal()
+        self._detector = Detector(self._data, self._journal)
         self._rank = settings.rank if isinstance(settings.rank, int) else 0
         self._rank_due = 0  # the number of slices at which an automatic rank is chosen anew
         self._explained = 0.0  # the share of the weighted energy, as of the last good update
@@ -53,8 +54,13 @@ class Model:
         return self._data.timeline.accepts(start)
 
     @single_threaded_blas()
-    def fold(self, messages: Sequence[Message], executor: Executor | None = None) -> Update:
-        """Learn from one batch: all parts of these messages, at least one, all accepted."""
+    def fold(
+        self, messages: Sequence[Message], executor: Executor | None = None, *, last: bool = False
+    ) -> Update:
+        """Learn from one batch: all parts of these messages, at least one, all accepted.
+
+        With `last` the input ends here, perhaps in the middle of a window.
+        """
         data, timed, before = self._data, PhaseTimer(), self.totals
         starts = {part.start for message in messages for part in message.parts}
         if not starts or not all(map(self.accepts, starts)):
@@ -65,12 +71,17 @@ class Model:
             intake = self._take_in(arrivals, tuple(map(len, data.modes)))
         with timed("score"):
             data.credit(intake)
-            surprises = self._score(intake.batch, earlier)
+            fits = self._method.predict(intake.batch, earlier)
+            surprises = self._detector.score(intake.batch, fits, earlier, last)
         slices = data.timeline.table(intake.batch.rows[-1])
         progress = self._learn(intake, max(starts), executor, timed)
+        if progress and len(progress.ids):
+            with timed("score"):
+                self._detector.assign(intake.batch.rows[0], progress.ids, progress.amounts())
         with timed("evict"):
             for mode, rows in data.evict():
                 self._method.keep(mode, rows)
+                self._detector.keep(mode, rows)
         events: list[ComponentEvent] = []
         if progress:
             new = intake.batch.rows[-1] >= earlier
@@ -90,6 +101,7 @@ class Model:
             totals=self.totals,
             shape=(*data.sizes, self.totals.slices),
             summary_nonzeros=data.summary_nonzeros,
+            layout=self.layout,
             group_events=_events_per_slice(progress),
             bits_per_event=progress.bits_per_event if progress else None,
         )
@@ -129,6 +141,7 @@ class Model:
             "method": self._method.state(),
             "lifecycle": self._lifecycle.state(),
             "journal": self._journal.state(),
+            "detector": self._detector.state(),
         }
 
     def restore(self, state: State) -> None:
@@ -139,6 +152,8 @@ class Model:
         self._method.restore(state["method"])
         self._lifecycle.restore(state["lifecycle"])
         self._journal.restore(state["journal"])
+        if detector := state.get("detector"):  # format 1 has none
+            self._detector.restore(detector)
 
     def _take_in(self, arrivals: Mapping[int, Arrival], sizes: tuple[int, ...]) -> Intake:
         if self.settings.loss == "poisson" and any(
@@ -153,22 +168,6 @@ class Model:
             self._method.rescale(intake.ratio)
             self._lifecycle.rescale(intake.ratio)
         return intake
-
-    def _score(self, batch: Block, earlier: int) -> tuple[Surprise, ...]:
-        """A slice that late events have changed keeps the higher of its scores."""
-        timeline, time_rows = self._data.timeline, batch.rows[-1]
-        scores = score_slices(self._method.predict(batch, earlier), batch.tensor.shape)
-        timeline["score"][time_rows] = np.maximum(timeline["score"][time_rows], scores.score)
-        timeline["error"][time_rows] = scores.error
-        surprises = []
-        for row, involved in zip(time_rows, scores.entities, strict=True):
-            names = tuple(
-                tuple(map(mode.labels.__getitem__, rows[np.asarray(chosen, int)].tolist()))
-                for mode, rows, chosen in zip(self._data.modes, batch.rows, involved, strict=False)
-            )
-            start, score = int(timeline["start"][row]), float(timeline["score"][row])
-            surprises.append(Surprise(start, score, names))
-        return tuple(surprises)
 
     def _learn(
         self, intake: Intake, newest: int, executor: Executor | None, timed: PhaseTimer

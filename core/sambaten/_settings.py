@@ -27,6 +27,12 @@ def _sampling_factor(value: Any) -> tuple[float, ...]:
     return factors
 
 
+def _sensitivity(value: Any) -> float:
+    if not 0.01 <= float(value) <= 100:
+        raise ValueError("give a number from 0.01 to 100")
+    return float(value)
+
+
 @dataclass(frozen=True)
 class Identity(Settings):
     """What a model is a model of. With other values its stored numbers would mean nothing."""
@@ -94,6 +100,13 @@ class Policy(Settings):
         integer(1, MAX_ROWS),
         "Most rows of the time factor to hold in memory; older ones go to the archive.",
         metavar="N",
+    )
+
+    sensitivity: float = setting(
+        1.0,
+        _sensitivity,
+        "Divides the score from which a slice is an anomaly: 2 flags more, 0.5 fewer.",
+        metavar="X",
     )
 
     def sampling_factors(self, order: int) -> tuple[float, ...] | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -51,11 +51,34 @@ class SliceTable:
         return SliceTable(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
+Shape: TypeAlias = Literal["block", "flood", "fan_out", "fan_in", "surge", "silence"]
+
+NAMED, FEW_NAMED = 250, 20  # entities per mode: of an anomaly, and of an ordinary or an old slice
+
+
+@dataclass(frozen=True)
+class Cause:
+    """What is strange about a slice."""
+
+    shape: Shape
+    measure: Literal["events", "partners", "sources", "cells"]  # what the next two count
+    observed: float
+    expected: float
+    group: int | None = None  # the component that surged or fell silent; None if the stream did
+    gap: int = 0  # seconds before the slice in which the stream had no event, if that is the cause
+    sizes: tuple[int, ...] = ()  # per mode but time: the entities involved, named or not
+
+
 @dataclass(frozen=True)
 class Surprise:
+    """The verdict on one slice."""
+
     start: int
     score: float
     entities: tuple[tuple[str, ...], ...]  # per mode but time, the most involved first
+    threshold: float
+    cause: Cause | None = None  # none for a low score, or if checkpoint format 1 stored it
+    incident: int | None = None  # for an anomaly: the start of the first slice with its cause
 
 
 @dataclass(frozen=True)
@@ -81,6 +104,7 @@ class Update:
     totals: Totals
     shape: tuple[int, ...]
     summary_nonzeros: int
+    layout: Layout
     # Under the Poisson loss:
     group_events: Mapping[int, float] | None = None  # leading group's id -> events per slice
     bits_per_event: float | None = None  # gained on this batch; None for the first
@@ -131,7 +155,7 @@ class Snapshot:
     archive_link: Floats  # takes the last segment's rows to rows of the time factor
     # Per recent update: the start of its newest slice, and the estimated error after it.
     error_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))
-    surprises: tuple[Surprise, ...] = ()  # of the latest slices and the highest scores, by start
+    surprises: tuple[Surprise, ...] = ()  # of the latest slices and the anomalies, by start
     component_events: tuple[ComponentEvent, ...] = ()  # the latest, oldest first
     events: EventFigures | None = None  # under the Poisson loss
     bits_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # as `error_history`

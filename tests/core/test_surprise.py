@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 import pytest
 import scipy.linalg
+from sambaten._scoring.surprise import score_slices
 
 from sambaten._algebra.tensor import DenseTensor, SparseTensor
 from sambaten._methods.squares.predict import predict_slices
 from sambaten._scoring.peel import BlockFinder
-from sambaten._scoring.surprise import score_slices
 
 
 def scores_of(tensor, *model):

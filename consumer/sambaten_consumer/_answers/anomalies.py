@@ -1,49 +1,78 @@
-"""Decides which surprise scores are unusual for their stream."""
+"""A snapshot's anomalies and incidents as plain JSON values."""
 
-import numpy as np
+import json
+from collections.abc import Iterable, Sequence
 
-from sambaten._snapshot import Snapshot
-from sambaten._types import Floats
-from sambaten_consumer._answers import views
+from sambaten._snapshot import FEW_NAMED, Snapshot, Surprise
+from sambaten._wire import Layout
+from sambaten_consumer._answers.sentences import sentence
+from sambaten_consumer._answers.text import clipped
+from sambaten_consumer._answers.views import LABEL_CHARACTERS, View, number
 
-_LEAST = 1.5  # the score of an unknown block of 3 x 3; less counts where slices are fitted well
-
-
-def _fence(scores: Floats, errors: Floats) -> float:
-    """Tukey's outer fence, held clear of the bulk where nearly all scores are equal."""
-    if not len(scores):
-        return 0.0
-    lower, upper = np.quantile(scores, [0.25, 0.75])
-    least = _LEAST * max(float(np.median(errors)), 0.01)
-    return float(max(upper + 3 * (upper - lower), 1.5 * upper, least))
+_ENTITY_BYTES = 30_000  # of one slice's labels; beyond that, only a few are named
 
 
-def thresholds(snapshot: Snapshot) -> Floats:
-    """Per slice, the score above which it is an anomaly.
+def slice_view(record: Surprise, layout: Layout) -> View:
+    entities = [[clipped(label, LABEL_CHARACTERS) for label in mode] for mode in record.entities]
+    if len(json.dumps(entities)) > _ENTITY_BYTES:
+        entities = [labels[:FEW_NAMED] for labels in entities]
+    cause = record.cause
+    return {
+        "start": record.start,
+        "score": number(record.score),
+        "threshold": number(record.threshold),
+        "anomaly": record.incident is not None,
+        "incident": record.incident,
+        "shape": cause.shape if cause else None,
+        "sentence": sentence(record, layout),
+        "measure": cause.measure if cause else None,
+        "observed": number(cause.observed) if cause else None,
+        "expected": number(cause.expected) if cause else None,
+        "group": cause.group if cause else None,
+        "sizes": list(cause.sizes if cause else map(len, entities)),
+        "entities": entities,
+    }
 
-    Everything surprises a model that knows nothing, so the first slices, of which nothing was
-    explained, must also stand out from each other.
-    """
-    scores, errors = snapshot.slices.score, snapshot.slices.error
-    blind = np.logical_and.accumulate(errors >= 1)
-    usual = _fence(scores[~blind], errors[~blind])
-    return np.where(blind, max(usual, _fence(scores[blind], errors[blind])), usual)
+
+def anomalous(snapshot: Snapshot) -> list[Surprise]:
+    """Newest first."""
+    return [record for record in snapshot.surprises[::-1] if record.incident is not None]
 
 
-def scored_slices(snapshot: Snapshot) -> list[views.View]:
-    """The slices whose entities the snapshot still holds, newest first."""
-    limits, records = thresholds(snapshot), snapshot.surprises[::-1]
-    rows = np.searchsorted(snapshot.slices.start, [record.start for record in records])
+def anomalous_slices(snapshot: Snapshot) -> list[View]:
+    """Newest first."""
+    return [slice_view(record, snapshot.layout) for record in anomalous(snapshot)]
+
+
+def threshold(snapshot: Snapshot) -> float:
+    """That of the newest slice."""
+    return snapshot.surprises[-1].threshold if snapshot.surprises else 0.0
+
+
+def incidents(records: Iterable[Surprise], label: str | None = None) -> list[list[Surprise]]:
+    """The anomalies of each incident, the latest to end first; only those that name `label`."""
+    found: dict[int, list[Surprise]] = {}
+    for record in sorted(records, key=lambda record: -record.start):
+        if record.incident is not None:
+            found.setdefault(record.incident, []).append(record)
     return [
-        views.surprise(record) | {"anomaly": bool(record.score > limit)}
-        for record, limit in zip(records, limits.take(rows, mode="clip"), strict=True)
+        slices
+        for slices in found.values()
+        if label is None or any(label in labels for s in slices for labels in s.entities)
     ]
 
 
-def anomalous_slices(snapshot: Snapshot) -> list[views.View]:
-    """Newest first."""
-    return [view for view in scored_slices(snapshot) if view["anomaly"]]
+def peak(slices: Sequence[Surprise]) -> Surprise:
+    return max(slices, key=lambda record: record.score)
 
 
-def by_score(slices: list[views.View]) -> list[views.View]:
-    return sorted(slices, key=lambda view: -view["score"])
+def highest_first(found: Iterable[list[Surprise]]) -> list[list[Surprise]]:
+    return sorted(found, key=lambda slices: -peak(slices).score)
+
+
+def incident_view(slices: Sequence[Surprise], layout: Layout) -> View:
+    """An incident is told by its highest slice."""
+    view = slice_view(peak(slices), layout)
+    del view["anomaly"]
+    span = {"first": view.pop("incident"), "last": slices[0].start, "slices": len(slices)}
+    return span | {"peak": view.pop("start")} | view

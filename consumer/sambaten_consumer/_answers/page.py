@@ -1,4 +1,4 @@
-"""The report: one HTML page with no script and no outside reference, whatever the model's size."""
+"""The HTML pages. They have no script, load nothing, and are small whatever the model's size."""
 
 import functools
 from collections.abc import Sequence
@@ -10,12 +10,13 @@ from sambaten._fields import duration_text
 from sambaten._snapshot import Snapshot
 from sambaten_consumer._answers import anomalies, text, views, wording
 from sambaten_consumer._answers.charts import Axis, frame_for
+from sambaten_consumer._answers.links import Links, on_bluesky
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
 
 _COMPONENTS = 50
 _MEMBERS = 10
-_ANOMALIES = 12
+_INCIDENTS = 12  # of the highest, and of the latest
 _EVENTS = 24
 _STREAMS = 50
 
@@ -30,41 +31,71 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters.update(printable=text.printable, counted=text.counted, span=duration_text)
-    templates.globals.update(policy=POLICY, wording=wording)
+    templates.globals.update(policy=POLICY, wording=wording, on_bluesky=on_bluesky)
     return templates
 
 
 def render_waiting() -> str:
-    return _templates().get_template("base.html").render(live=True)
+    return _templates().get_template("base.html").render(reloads=True)
 
 
-def render(stream: str, snapshot: Snapshot, *, live_streams: Sequence[str] = ()) -> str:
-    """With `live_streams`, the page links to those and reloads itself."""
-    axis, slices = Axis(snapshot.slices.start), snapshot.slices
-    threshold = float(anomalies.thresholds(snapshot)[-1])
-    unusual = anomalies.by_score(anomalies.anomalous_slices(snapshot))
-    columns = views.by_importance(snapshot)[:_COMPONENTS]
-    components = [
+def fill(template: str, stream: str, snapshot: Snapshot, live: bool, **values: object) -> str:
+    """With what every page of a stream has."""
+    common = {
+        "overview": views.overview(stream, snapshot),
+        "time": text.TimeFormat.of(snapshot),
+        "axis": Axis(snapshot.slices.start),
+        "links": Links(stream, live),
+        "reloads": False,
+        "period": ("", ""),
+    }
+    return _templates().get_template(template).render(common | values)
+
+
+def component_rows(snapshot: Snapshot, columns: Sequence[int]) -> list[views.View]:
+    axis, found = Axis(snapshot.slices.start), views.components(snapshot, columns, _MEMBERS)
+    return [
         view | {"plot": axis.bars(views.level(snapshot, column))}
-        for column, view in zip(columns, views.components(snapshot, columns, _MEMBERS), strict=True)
+        for column, view in zip(columns, found, strict=True)
     ]
+
+
+def render(
+    stream: str,
+    snapshot: Snapshot,
+    *,
+    live_streams: Sequence[str] = (),
+    period: tuple[str, str] = ("", ""),
+    time: text.TimeFormat | None = None,
+) -> str:
+    """The report. With `live_streams` it links to those and to other pages, and reloads itself.
+
+    If the snapshot has been cut, give the `period` that was asked for and the whole one's `time`.
+    """
+    axis, slices = Axis(snapshot.slices.start), snapshot.slices
+    threshold, incidents = anomalies.threshold(snapshot), anomalies.incidents(snapshot.surprises)
+    highest = anomalies.highest_first(incidents)[:_INCIDENTS]
+    latest = [own for own in incidents[:_INCIDENTS] if own not in highest]
     forecast, bits = snapshot.bits_history.T
     updated, estimates = snapshot.error_history.T
     error_frame = frame_for(np.append(slices.error, estimates))
-    template = _templates().get_template("report.html")
-    return template.render(
-        live=bool(live_streams),
+    return fill(
+        "report.html",
+        stream,
+        snapshot,
+        bool(live_streams),
+        reloads=bool(live_streams) and not any(period),
+        period=period,
+        time=time or text.TimeFormat.of(snapshot),
         streams=live_streams[:_STREAMS],
-        overview=views.overview(stream, snapshot),
         slices_shown=len(slices.start),
-        time=text.TimeFormat.of(snapshot),
-        axis=axis,
-        components=components,
+        components=component_rows(snapshot, views.by_importance(snapshot)[:_COMPONENTS]),
         volume=axis.bars(slices.events.astype(float)),
         scores=axis.bars(slices.score, reach=1.1 * threshold),
         threshold=threshold,
-        anomalies=unusual[:_ANOMALIES],
-        anomaly_count=len(unusual),
+        highest=[anomalies.incident_view(own, snapshot.layout) for own in highest],
+        latest=[anomalies.incident_view(own, snapshot.layout) for own in latest],
+        incident_count=len(incidents),
         slice_errors=axis.line(slices.start, slices.error, error_frame),
         errors=axis.line(updated, estimates, error_frame),
         bits=axis.line(forecast, bits, frame_for(np.append(bits, 0))),

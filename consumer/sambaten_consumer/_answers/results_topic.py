@@ -4,9 +4,9 @@ import json
 from dataclasses import asdict
 
 from sambaten._snapshot import Update
-from sambaten_consumer._answers import views
+from sambaten_consumer._answers import anomalies, views
 
-_SURPRISES = 10
+_SURPRISES, _MOST_SURPRISES = 10, 100  # beyond the first, only anomalies are told
 _COMPONENT_EVENTS = 1000
 _ENTITY_BYTES = 500_000  # with the rest, well under a broker's default limit of 1 MB
 
@@ -14,8 +14,9 @@ _ENTITY_BYTES = 500_000  # with the rest, well under a broker's default limit of
 def update_summary(stream: str, update: Update) -> views.View:
     """Holds no timing, so the replay of an update after a crash gives an equal summary."""
     starts, events = update.slices.start, update.group_events
-    highest = sorted(update.surprises, key=lambda record: -record.score)[:_SURPRISES]
-    surprises = [views.surprise(record) for record in highest]
+    highest = sorted(update.surprises, key=lambda record: -record.score)
+    told = highest[:_SURPRISES] + [r for r in highest[_SURPRISES:] if r.incident is not None]
+    surprises = [anomalies.slice_view(record, update.layout) for record in told[:_MOST_SURPRISES]]
     while len(json.dumps(surprises)) > _ENTITY_BYTES:
         surprises.pop()
     return {

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from sambaten._fields import Parser, choice, integer
 from sambaten._snapshot import Snapshot
-from sambaten_consumer._answers import anomalies, neighbours, page, views
-from sambaten_consumer._answers.text import printable
+from sambaten_consumer._answers import anomalies, leads, neighbours, page, views
+from sambaten_consumer._answers.ranges import between
+from sambaten_consumer._answers.text import TimeFormat, printable
 from sambaten_consumer._answers.views import View
 
 MAX_REPLY_BYTES = 4 * 2**20
@@ -18,6 +19,7 @@ _ROUTE = re.compile(rf"{_STREAMS}/([^/]+)(?:/(components/[0-9]{{1,18}}|[a-z]+))?
 SAFE_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": f"{page.POLICY}; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
 
@@ -48,6 +50,12 @@ class _Query:
     def whole(self, name: str, default: int, least: int, most: int = 2**62) -> int:
         return int(str(self.parsed(name, default, integer(least, most))))
 
+    def period(self) -> tuple[int, int]:
+        return self.whole("since", -(2**62), -(2**62)), self.whole("until", 2**62, -(2**62))
+
+    def by_score(self) -> bool:
+        return self.parsed("sort", "time", choice("time", "score")) == "score"
+
     def window(self, total: int, default: int, most: int) -> range:
         """The positions that `offset` and `limit` ask for."""
         offset = self.whole("offset", 0, 0)
@@ -58,7 +66,7 @@ def respond(path: str, query: Mapping[str, str], snapshots: Mapping[str, Snapsho
     """None if there is no such route. Only reads the snapshots, so any thread may call it."""
     try:
         if path == "/":
-            return _page(query, snapshots)
+            return _page(_Query(query), snapshots)
         if not path.startswith("/api/"):
             return None
         reply = _json(200, _answer(path.removesuffix("/"), _Query(query), snapshots))
@@ -87,14 +95,50 @@ def _snapshot(snapshots: Mapping[str, Snapshot], stream: str) -> Snapshot:
     return snapshot
 
 
-def _page(query: Mapping[str, str], snapshots: Mapping[str, Snapshot]) -> Reply:
-    streams = sorted(snapshots)
-    if streams or "stream" in query:
-        stream = query["stream"] if "stream" in query else streams[0]
-        html = page.render(stream, _snapshot(snapshots, stream), live_streams=streams)
-    else:
-        html = page.render_waiting()
-    return Reply(200, "text/html; charset=utf-8", html.encode())
+def _page(query: _Query, snapshots: Mapping[str, Snapshot]) -> Reply:
+    streams, asked = sorted(snapshots), query.values
+    if not streams and "stream" not in asked:
+        return _html(200, page.render_waiting())
+    stream = asked["stream"] if "stream" in asked else streams[0]
+    snapshot = _snapshot(snapshots, stream)
+    group, number = query.whole("group", -1, 0), query.whole("page", 1, 1, 10**6)
+    period = asked.get("from", "")[:40], asked.get("to", "")[:40]
+    if "entity" in asked:
+        known, html = leads.entity_page(stream, snapshot, asked["entity"])
+        return _html(200 if known else 404, html)
+    try:
+        if group >= 0:
+            return _html(200, leads.group_page(stream, snapshot, _column(snapshot, group), number))
+        cut, time = _cut(snapshot, *period), TimeFormat.of(snapshot)
+        return _html(200, page.render(stream, cut, live_streams=streams, period=period, time=time))
+    except _RefusedError as refusal:  # a person asked, so a page answers
+        told = {"reason": str(refusal).capitalize(), "period": period}
+        return _html(refusal.status, page.fill("refusal.html", stream, snapshot, True, **told))
+
+
+def _html(status: int, html: str) -> Reply:
+    return Reply(status, "text/html; charset=utf-8", html.encode(errors="replace"))
+
+
+def _cut(snapshot: Snapshot, first: str, last: str) -> Snapshot:
+    if not (first or last):
+        return snapshot
+    time = TimeFormat.of(snapshot)
+    try:
+        bounds = time.parse(first or str(-(10**17))), time.parse(last or str(10**17), end=True)
+    except ValueError as error:
+        raise _RefusedError(400, str(error)) from None
+    if (cut := between(snapshot, *bounds)) is None:
+        held = time.period(*snapshot.slices.start[[0, -1]].tolist())
+        raise _RefusedError(404, f"no slice in that range: the model holds {held}")
+    return cut
+
+
+def _column(snapshot: Snapshot, component: int) -> int:
+    ids: list[int] = snapshot.component_ids.tolist()
+    if component not in ids:
+        raise _RefusedError(404, f"component {component} is not in the present model")
+    return ids.index(component)
 
 
 def _answer(path: str, query: _Query, snapshots: Mapping[str, Snapshot]) -> View:
@@ -129,10 +173,7 @@ def _components(snapshot: Snapshot, query: _Query) -> View:
 
 def _component(snapshot: Snapshot, query: _Query, wanted: int) -> View:
     top, points = query.whole("top", 50, 1, 1000), query.whole("points", 1000, 1, 10_000)
-    ids = snapshot.component_ids.tolist()
-    if wanted not in ids:
-        raise _RefusedError(404, f"component {wanted} is not in the present model")
-    return _with_activity(snapshot, [ids.index(wanted)], top, points)[0]
+    return _with_activity(snapshot, [_column(snapshot, wanted)], top, points)[0]
 
 
 def _entity(snapshot: Snapshot, query: _Query) -> View:
@@ -140,13 +181,8 @@ def _entity(snapshot: Snapshot, query: _Query) -> View:
     if label is None:
         raise _RefusedError(400, "label: give the entity's label, as in the input")
     modes = range(len(snapshot.labels))
-    found = []
-    for mode in [query.whole("mode", 0, 0, modes[-1])] if "mode" in query.values else modes:
-        try:
-            row = snapshot.labels[mode].index(label)
-        except ValueError:
-            continue
-        found.append(neighbours.entity(snapshot, mode, row, top))
+    chosen = [query.whole("mode", 0, 0, modes[-1])] if "mode" in query.values else modes
+    found = neighbours.find(snapshot, label, chosen, top)
     if not found:
         raise _RefusedError(404, f"the model has no entity '{printable(label)}'")
     return {"label": label, "modes": found}
@@ -154,18 +190,28 @@ def _entity(snapshot: Snapshot, query: _Query) -> View:
 
 def _anomalies(snapshot: Snapshot, query: _Query) -> View:
     everything = query.parsed("all", "false", choice("true", "false")) == "true"
-    since = query.whole("since", -(2**62), -(2**62))
-    slices = (
-        anomalies.scored_slices(snapshot) if everything else anomalies.anomalous_slices(snapshot)
-    )
-    slices = [view for view in slices if view["start"] >= since]
-    if query.parsed("sort", "time", choice("time", "score")) == "score":
-        slices = anomalies.by_score(slices)
+    first, last = query.period()
+    records = snapshot.surprises[::-1] if everything else anomalies.anomalous(snapshot)
+    records = [record for record in records if first <= record.start <= last]
+    if query.by_score():
+        records = sorted(records, key=lambda record: -record.score)
+    chosen = query.window(len(records), 20, 100)
     return {
-        "total": len(slices),
-        "threshold": views.number(anomalies.thresholds(snapshot)[-1]),
-        "anomalies": [slices[place] for place in query.window(len(slices), 20, 100)],
+        "total": len(records),
+        "threshold": views.number(anomalies.threshold(snapshot)),
+        "anomalies": [anomalies.slice_view(records[place], snapshot.layout) for place in chosen],
     }
+
+
+def _incidents(snapshot: Snapshot, query: _Query) -> View:
+    first, last = query.period()
+    found = anomalies.incidents(snapshot.surprises, query.values.get("label"))
+    found = [slices for slices in found if slices[0].start >= first and slices[-1].start <= last]
+    if query.by_score():
+        found = anomalies.highest_first(found)
+    chosen = query.window(len(found), 20, 100)
+    told = [anomalies.incident_view(found[place], snapshot.layout) for place in chosen]
+    return {"total": len(found), "incidents": told}
 
 
 def _events(snapshot: Snapshot, query: _Query) -> View:
@@ -178,5 +224,6 @@ _RESOURCES: Mapping[str, Callable[[Snapshot, _Query], View]] = {
     "components": _components,
     "entity": _entity,
     "anomalies": _anomalies,
+    "incidents": _incidents,
     "events": _events,
 }

@@ -9,7 +9,7 @@ from sambaten_consumer._answers.text import TimeFormat, counted, printable
 from sambaten_consumer._answers.views import View
 
 _TOP = 10
-_ANOMALIES = 5
+_HIGHEST, _LATEST = 5, 3  # incidents
 _EVENTS = 8
 
 
@@ -17,7 +17,11 @@ def findings(stream: str, snapshot: Snapshot) -> View:
     """What `inspect --json` prints."""
     return views.overview(stream, snapshot) | {
         "components": views.components(snapshot, range(len(snapshot.weights)), _TOP),
-        "anomalies": anomalies.by_score(anomalies.anomalous_slices(snapshot)),
+        "anomalies": sorted(anomalies.anomalous_slices(snapshot), key=lambda view: -view["score"]),
+        "incidents": [
+            anomalies.incident_view(slices, snapshot.layout)
+            for slices in anomalies.highest_first(anomalies.incidents(snapshot.surprises))
+        ],
         "component_events": [views.component_event(event) for event in snapshot.component_events],
     }
 
@@ -65,23 +69,29 @@ def component_lines(found: View) -> Iterator[str]:
 
 
 def anomaly_lines(found: View) -> Iterator[str]:
-    unusual, time = found["anomalies"], time_format(found)
-    if not unusual:
+    """The highest incidents, and then the latest of the others."""
+    incidents, time = found["incidents"], time_format(found)
+    if not incidents:
         yield from ("", "No anomalies: no slice stands out from the rest.")
-    for scored in unusual[:_ANOMALIES]:
+    latest = sorted(incidents[_HIGHEST:], key=lambda view: -view["last"])[:_LATEST]
+    for incident in incidents[:_HIGHEST] + latest:
+        when, score = time.period(incident["first"], incident["last"]), incident["score"]
+        kind = "Anomaly" if incident not in latest else "Recent anomaly"
         yield from (
             "",
-            f"Anomaly at {time(scored['start'])}: score {wording.figure(scored['score'])}",
+            f"{kind} at {when}: {wording.shape(incident)}, score {wording.figure(score)}",
         )
-        yield from _aligned(
-            [(title, _names(labels)) for title, labels in wording.involved(found, scored)]
-        )
-    if len(unusual) > _ANOMALIES:
-        yield from ("", f"{len(unusual) - _ANOMALIES} more with lower scores: see inspect --json.")
+        rows = [
+            (title, _names(labels, total))
+            for _, title, labels, total in wording.involved(found, incident)
+        ]
+        yield from _aligned([("what", incident["sentence"]), *rows])
+    if (more := len(incidents) - _HIGHEST - len(latest)) > 0:
+        yield from ("", f"{more} more with lower scores: see inspect --json.")
 
 
-def _names(labels: Sequence[str]) -> str:
-    more = f" and {len(labels) - _TOP} more" if len(labels) > _TOP else ""
+def _names(labels: Sequence[str], total: int = 0) -> str:
+    more = f" and {total - _TOP:,} more" if total > _TOP else ""
     return (", ".join(map(printable, labels[:_TOP])) or "none") + more
 
 

@@ -1,5 +1,6 @@
 """Labels and times as a person reads them. Labels are untrusted: anyone can pick a name."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,10 @@ from sambaten._snapshot import Snapshot
 
 _DAY = 86_400
 _YEAR = 365 * _DAY
+_WRITTEN = re.compile(
+    r"(?:day (-?\d{1,9})|(\d{4}-\d\d-\d\d))(?:[ T]([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?)?",
+    re.ASCII,
+)
 
 
 def clipped(label: str, most: int) -> str:
@@ -49,6 +54,19 @@ class TimeFormat:
             return date
         clock = f"{date} {second // 3600:02}:{second // 60 % 60:02}"
         return clock if self.window % 60 == 0 else f"{clock}:{second % 60:02}"
+
+    def parse(self, text: str, *, end: bool = False) -> int:
+        """Reads what it writes, and plain seconds. With `end`, gives the last second meant."""
+        text = text.strip().removeprefix("index ")
+        if re.fullmatch(r"-?[0-9]{1,18}", text):
+            return int(text)
+        if not (match := _WRITTEN.fullmatch(text)):
+            raise ValueError("give a time such as 2025-01-31, 2025-01-31 08:40 or day 12 08:40")
+        day, date, *clock = match.groups()
+        days = int(day) if day else int(np.datetime64(date, "D").astype(int))
+        given = [(int(part), unit) for part, unit in zip(clock, (3600, 60, 1), strict=True) if part]
+        seconds = days * _DAY + sum(part * unit for part, unit in given)
+        return seconds + end * ((given[-1][1] if given else _DAY) - 1)
 
     def period(self, first: int, last: int) -> str:
         if first == last:

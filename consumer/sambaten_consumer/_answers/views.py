@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sambaten._groups import Groups, largest
-from sambaten._snapshot import ComponentEvent, Snapshot, Surprise
+from sambaten._snapshot import ComponentEvent, Snapshot
 from sambaten._types import Floats
 from sambaten_consumer._answers.periods import active_periods, equal_runs, peaks
 from sambaten_consumer._answers.text import TimeFormat, clipped
 
 View: TypeAlias = dict[str, Any]
 
-_LABEL_CHARACTERS = 256
+LABEL_CHARACTERS = 256
 _NAME_CHARACTERS = 40
 _PERIODS = 4
 
@@ -26,13 +26,13 @@ def number(value: float | None) -> float | None:
 
 
 def label_at(snapshot: Snapshot, mode: int, row: int) -> str:
-    return clipped(snapshot.labels[mode][row], _LABEL_CHARACTERS)
+    return clipped(snapshot.labels[mode][row], LABEL_CHARACTERS)
 
 
 def mode_names(snapshot: Snapshot) -> list[str]:
     """One per mode but time."""
     layout = snapshot.layout
-    names = [clipped(name, _LABEL_CHARACTERS) for name in layout.mode_names]
+    names = [clipped(name, LABEL_CHARACTERS) for name in layout.mode_names]
     usual = ["source", "target"] if layout.kind == "events" else []
     return names or usual + [f"mode {mode}" for mode in range(len(usual), layout.order - 1)]
 
@@ -143,11 +143,6 @@ def activity_points(snapshot: Snapshot, column: int, most: int) -> View:
         series["events"] = level(snapshot, column)
     points = {name: list(map(number, peaks(s, firsts).tolist())) for name, s in series.items()}
     return {"start": snapshot.slices.start[firsts].tolist(), **points}
-
-
-def surprise(record: Surprise) -> View:
-    entities = [[clipped(label, _LABEL_CHARACTERS) for label in mode] for mode in record.entities]
-    return {"start": record.start, "score": number(record.score), "entities": entities}
 
 
 def component_event(event: ComponentEvent) -> View:

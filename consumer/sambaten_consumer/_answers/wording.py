@@ -27,11 +27,19 @@ def shown_modes(overview: View, symmetric: bool) -> Sequence[tuple[int, str]]:
     return [(mode, text) for mode, text in enumerate(titles) if not (symmetric and mode == 1)]
 
 
-def involved(overview: View, scored: View) -> Sequence[tuple[str, list[str]]]:
-    """The titled lists of the entities behind a slice's score."""
+def involved(overview: View, scored: View) -> Sequence[tuple[int, str, list[str], int]]:
+    """Per mode that has entities behind a score: the mode, its title, their labels and number."""
     entities = scored["entities"]
     symmetric = overview["undirected"] and set(entities[0]) == set(entities[1])
-    return [(text, entities[mode]) for mode, text in shown_modes(overview, symmetric)]
+    return [
+        (mode, text, entities[mode], scored["sizes"][mode])
+        for mode, text in shown_modes(overview, symmetric)
+        if entities[mode]
+    ]
+
+
+def shape(scored: View) -> str:
+    return str(scored["shape"] or "unexpected events").replace("_", "-")
 
 
 def size(overview: View, component: View) -> str:

@@ -155,7 +155,9 @@ class Pipeline:
             return None
         self._check_whole()
         self._folding = True
-        update = self._model.fold(self._batcher.take(slices), self._shared.executor)
+        batch = self._batcher.take(slices)
+        last = not self.buffered_slices
+        update = self._model.fold(batch, self._shared.executor, last=last)
         self._segments += self._model.take_segments()
         self._folding = False
         self._batcher.restart_wait()

@@ -30,6 +30,7 @@ def reconcile(
     recorded = record(model, batch)
     if model.loss == "poisson" and (reason := _split(given)[0].needs_squares()):
         raise InputError(f"{reason}, and the checkpoint in {folder} has that loss: leave it out")
+    model = replace(model, sensitivity=given.pop("sensitivity", model.sensitivity))
     for name, value in given.items():
         if _plain(value) != _plain(recorded[name]):
             raise InputError(

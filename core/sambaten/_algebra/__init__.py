@@ -20,7 +20,7 @@ from sambaten._algebra.em import (
     whole_strips as whole_strips,
 )
 from sambaten._algebra.growth import with_room as with_room
-from sambaten._algebra.jit import kernel as kernel
+from sambaten._algebra.jit import inlined as inlined, kernel as kernel
 from sambaten._algebra.lanes import padded as padded
 from sambaten._algebra.layouts import (
     TensorLayout as TensorLayout,

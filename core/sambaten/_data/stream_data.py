@@ -94,6 +94,10 @@ class StreamData:
         slices = [self._summary.sums(row).to_sparse().values for row in time_rows.tolist()]
         return np.concatenate([np.empty(0), *slices])
 
+    def slice_sums(self, time_row: int) -> Tensor:
+        """One slice of the summary before the transform, over the model's rows."""
+        return self._summary.sums(time_row)
+
     def sample(self, rows: Sequence[Ints]) -> Tensor:
         """The summary's sub-tensor at these distinct rows of each mode."""
         return self._summary.sample(rows, self.scale or 1)

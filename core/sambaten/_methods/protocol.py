@@ -3,7 +3,7 @@
 The model keeps the data, and the method the factors. A method only ever reads the data.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Protocol
@@ -56,6 +56,8 @@ class Progress:
     ids: Ints  # the leading components, at most `rank`
     loadings: Floats  # (batch slices, ids): their time rows, in the data's scale
     explained: float  # estimate of |X|^2 - |X - model|^2 over the stream, slices weighted
+    # Gives (batch sources, ids): how much of each is in each component. Call it before an eviction.
+    amounts: Callable[[], Floats]
     samples: Sequence[Sequence[Ints]] = ()  # per repetition and mode: the rows drawn
     # Only from a model of counts:
     events: Floats | None = None  # (batch slices, ids)

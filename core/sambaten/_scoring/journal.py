@@ -1,15 +1,19 @@
 """The bounded record of a stream's surprises, component events and figures of fit."""
 
-import heapq
 from collections import deque
-from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from sambaten._snapshot import ComponentEvent, Surprise, Update
+from sambaten._snapshot import FEW_NAMED, ComponentEvent, Surprise, Update
 from sambaten._types import Floats, State
 
-_LATEST_SURPRISES = _HIGHEST_SURPRISES = 200
+_LATEST_SLICES, _LATEST_ANOMALIES, _HIGHEST = 200, 1000, 200
+_FULLY_NAMED = (
+    50  # of the latest anomalies, and as many of the highest; the others keep a few names
+)
+_PAUSE = 3  # windows after which an incident can go on
 _EVENTS, _ERRORS = 1000, 5000
 
 
@@ -32,16 +36,38 @@ class Journal:
     def bits_history(self) -> Floats:
         return np.array(self._bits, float).reshape(-1, 2)
 
+    def add(self, surprise: Surprise) -> None:
+        self._surprises[surprise.start] = surprise
+
+    def surprise_at(self, start: int) -> Surprise | None:
+        return self._surprises.get(start)
+
+    def incident_of(self, anomaly: Surprise, window: int) -> int:
+        """That of a slice just before with the same cause, or else a new one."""
+        for before in islice(reversed(self._surprises.values()), 4 * _PAUSE):
+            near = 0 < anomaly.start - before.start <= _PAUSE * window
+            if near and before.incident is not None and _same_cause(before, anomaly):
+                return before.incident
+        return anomaly.start
+
     def record(self, update: Update) -> None:
+        """At the end of a batch, whose surprises have been added."""
         self.component_events.extend(update.component_events)
         self._errors.append([float(update.slices.start.max()), update.estimated_error])
         if update.bits_per_event is not None:
             self._bits.append([self._errors[-1][0], update.bits_per_event])
-        self._add(update.surprises)
-        older = list(self._surprises.values())[:-_LATEST_SURPRISES]
-        spare = len(older) - _HIGHEST_SURPRISES
-        for surprise in heapq.nsmallest(spare, older, key=lambda surprise: surprise.score):
+        self._thin()
+
+    def _thin(self) -> None:
+        held = list(self._surprises.values())
+        anomalies = [surprise for surprise in held if surprise.incident is not None]
+        recent = {s.start for s in held[-_LATEST_SLICES:] + anomalies[-_LATEST_ANOMALIES:]}
+        for surprise in _highest_first([s for s in held if s.start not in recent])[_HIGHEST:]:
             del self._surprises[surprise.start]
+        for surprise in _highest_first(anomalies[:-_FULLY_NAMED])[_FULLY_NAMED:]:
+            if max(map(len, surprise.entities)) > FEW_NAMED and surprise.start in self._surprises:
+                few = tuple(labels[:FEW_NAMED] for labels in surprise.entities)
+                self.add(replace(surprise, entities=few))
 
     def state(self) -> State:
         return {
@@ -55,7 +81,37 @@ class Journal:
         self.component_events.extend(state["component_events"])
         self._errors.extend(state["errors"].tolist())
         self._bits.extend(state["bits"].tolist())
-        self._add(state["surprises"])
+        self._surprises.update((surprise.start, surprise) for surprise in state["surprises"])
 
-    def _add(self, surprises: Iterable[Surprise]) -> None:
-        self._surprises.update((surprise.start, surprise) for surprise in surprises)
+
+def _highest_first(surprises: list[Surprise]) -> list[Surprise]:
+    return sorted(surprises, key=lambda surprise: (surprise.incident is None, -surprise.score))
+
+
+def _same_cause(one: Surprise, two: Surprise) -> bool:
+    """The same entities are at the heart of both, or both are the same change of volume."""
+    if not (one.cause and two.cause):
+        return False
+    shapes, groups = {one.cause.shape, two.cause.shape}, {one.cause.group, two.cause.group}
+    if shapes in ({"surge"}, {"silence"}) and (None in groups or len(groups) == 1):
+        return True
+    return "silence" not in shapes and any(
+        2 * len(heart & other) >= min(len(heart), len(other)) > 0
+        for heart, other in ((_heart(one), _named(two)), (_heart(two), _named(one)))
+    )
+
+
+def _heart(anomaly: Surprise) -> set[str]:
+    """The hub of a fan, the ends of a flood, or the leading sources of anything wider."""
+    shape = anomaly.cause.shape if anomaly.cause else None
+    sources, targets = anomaly.entities[:2]
+    if shape == "flood":
+        return {*sources, *targets}
+    return set((targets if shape == "fan_in" else sources)[:FEW_NAMED])
+
+
+def _named(anomaly: Surprise) -> set[str]:
+    """Those that a related anomaly's heart would be among. A fan's far side is not: it is wide."""
+    if anomaly.cause and anomaly.cause.shape in ("fan_out", "fan_in"):
+        return _heart(anomaly)
+    return {label for labels in anomaly.entities[:2] for label in labels[:FEW_NAMED]}

@@ -22,11 +22,14 @@ def migrate(tree: State, version: int) -> State:
 
 
 def _from_1(tree: State) -> State:
-    """Format 2 names what format 1 kept by position, records the widths, and has a loss."""
+    """Format 2 names what format 1 kept by position, records the widths, and has a loss and
+    a verdict on each slice."""
     if "settings" in tree:
-        tree["settings"] = json.dumps(json.loads(tree["settings"]) | {"loss": "squares"})
-    if "snapshot" in tree:
-        tree["snapshot"]["bits_history"] = np.zeros((0, 2))
+        added = {"loss": "squares", "sensitivity": 1.0}
+        tree["settings"] = json.dumps(json.loads(tree["settings"]) | added)
+    if snapshot := tree.get("snapshot"):
+        snapshot["bits_history"] = np.zeros((0, 2))
+        snapshot["surprises"] = _with_verdicts(snapshot["surprises"], snapshot["slices"])
     if "model" in tree:
         tree["model"] = _model_from_1(tree["model"])
     if "pending" in tree and (buffer := tree["pending"].pop("buffer")):
@@ -43,6 +46,7 @@ def _model_from_1(model: State) -> State:
     engine = model["engine"]
     data, archive = engine["store"], engine["archive"]
     timeline = data["timeline"]
+    surprises = _with_verdicts(model["journal"]["surprises"], timeline)
     timeline["clock"] = {
         "now": timeline["clock"],
         "latest": timeline.pop("latest").astype(np.int64),
@@ -53,7 +57,7 @@ def _model_from_1(model: State) -> State:
         "data": data | {"totals": engine["totals"], "entities": model["entities"]},
         "method": _method_from_1(engine["method"]),
         "lifecycle": _named(model["lifecycle"], "id first last phase level peak led away"),
-        "journal": model["journal"] | {"bits": np.zeros((0, 2))},
+        "journal": model["journal"] | {"bits": np.zeros((0, 2)), "surprises": surprises},
     }
 
 
@@ -66,6 +70,28 @@ def _method_from_1(method: State) -> State:
             factor["from_base"] = factor.pop("bearing")
     ids = method.pop("names")
     return {"squares": method | {"ids": ids, "width": len(ids["columns"])}}
+
+
+def _with_verdicts(surprises: str, slices: State) -> str:
+    """Format 1 left the verdict to its readers. This is their rule, so that the same slices stay
+    anomalies: Tukey's outer fence, and one of their own for those scored before any model."""
+
+    def fence(chosen: np.ndarray) -> float:
+        if not chosen.any():
+            return 0.0
+        lower, upper = np.quantile(scores[chosen], [0.25, 0.75])
+        least = 1.5 * max(float(np.median(errors[chosen])), 0.01)
+        return float(max(upper + 3 * (upper - lower), 1.5 * upper, least))
+
+    order = np.argsort(slices["start"], kind="stable")
+    starts, scores, errors = (slices[name][order] for name in ("start", "score", "error"))
+    blind = np.logical_and.accumulate(errors >= 1)
+    usual, first, early = fence(~blind), fence(blind), set(starts[blind].tolist())
+    records = json.loads(surprises)
+    for record in records:
+        record["threshold"] = max(usual, first) if record["start"] in early else usual
+        record["incident"] = record["start"] if record["score"] > record["threshold"] else None
+    return json.dumps(records)
 
 
 def _named(rows: str, names: str) -> str:

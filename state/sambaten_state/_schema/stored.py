@@ -6,6 +6,7 @@ Nothing else can be written or read. A change here is a new format: see CONTRIBU
 import numpy as np
 
 from sambaten._snapshot import (
+    Cause,
     ComponentEvent,
     EventFigures,
     Segment,
@@ -57,6 +58,7 @@ _SETTINGS = Members(
     quality_control=BOOL,
     max_entities=INT,
     max_slices=INT,
+    sensitivity=FLOAT,
     batch_slices=INT,
     batch_nonzeros=INT,
 )
@@ -84,9 +86,24 @@ _SLICE_COLUMNS = {
     "error": _floats("slices"),
 }
 _SLICES = Record(SliceTable, Members(**_SLICE_COLUMNS))
-_SURPRISES = Json(
-    Items(Record(Surprise, Members(start=INT, score=FLOAT, entities=Items(Items(TEXT)))))
+_CAUSE = Members(
+    shape=TEXT,
+    measure=TEXT,
+    observed=FLOAT,
+    expected=FLOAT,
+    group=Maybe(INT),
+    gap=INT,
+    sizes=Items(INT),
 )
+_SURPRISE = Members(
+    start=INT,
+    score=FLOAT,
+    entities=Items(Scalar(tuple, (list, tuple))),
+    threshold=FLOAT,
+    cause=Maybe(Record(Cause, _CAUSE)),
+    incident=Maybe(INT),
+)
+_SURPRISES = Json(Items(Record(Surprise, _SURPRISE)))
 _COMPONENT_EVENTS = Json(
     Items(Record(ComponentEvent, Members(kind=TEXT, component=INT, start=INT)))
 )
@@ -195,6 +212,46 @@ _FIXED_RANK = Members(
     explained=FLOAT,
 )
 
+_SCALES = (
+    "block",
+    "pair",
+    *(f"{measure}_{mode}" for measure in ("events", "partners") for mode in (0, 1)),
+    *(f"{scope}_{shape}" for scope in ("stream", "group") for shape in ("surge", "silence")),
+    "gap",
+    "error",
+    "score",
+)
+_DETECTOR = Members(
+    weighted=BOOL,
+    habits=Members(
+        tables=Numbered(_floats("entities columns")),
+        slices=INT,
+        origin=INT,
+        weight=FLOAT,
+        total=FLOAT,
+        crowds=_floats("watched_modes"),
+    ),
+    volumes=Members(
+        slots=_ints("sources"),
+        lately=_floats("sources pair"),
+        weight=FLOAT,
+        ids=_ints("groups pair"),
+        starts=_ints("latest"),
+        rhythms=Members(
+            places=_ints("places"),
+            profiles=_floats("series places sums"),
+            records=_floats("series forecasters figures"),
+            age=INT,
+        ),
+    ),
+    scales=Members(
+        history=Members(**dict.fromkeys(_SCALES, _floats("latest"))),
+        usual=Json(Members(**dict.fromkeys(_SCALES, FLOAT))),
+        slices=INT,
+        fence=FLOAT,
+    ),
+)
+
 _LIFE = Members(id=INT, first=INT, last=INT, phase=TEXT, level=FLOAT, peak=FLOAT, led=INT, away=INT)
 _MODEL = Members(
     rank=INT,
@@ -210,6 +267,7 @@ _MODEL = Members(
         errors=_floats("updates pair"),
         bits=_floats("forecasts pair"),
     ),
+    detector=Maybe(_DETECTOR),
 )
 
 _EVENT_FIGURES = Members(

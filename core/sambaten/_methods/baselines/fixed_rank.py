@@ -105,7 +105,12 @@ class FixedRankMethod(ABC):
                     rows = [f[r] for f, r in zip(self.factors, leaving.rows, strict=True)]
                     self._retired = self._retired.joined(leaving, rows, step.random)
         loadings = self.factors[-1][step.batch.rows[-1]] * self._entity_norms()
-        return Progress(self._ids.copy(), loadings, self._explained, proposal.samples)
+
+        def amounts() -> Floats:
+            lengths = np.linalg.norm(self.factors[0], axis=0)
+            return np.abs(self.factors[0][step.batch.rows[0]] / np.where(lengths, lengths, 1))
+
+        return Progress(self._ids.copy(), loadings, self._explained, amounts, proposal.samples)
 
     def _grow(self, shape: tuple[int, ...], rank: int) -> None:
         if not self.factors:

@@ -77,7 +77,11 @@ class PoissonMethod:
         loadings = self._tallies.time.rows(step.batch.rows[-1]) @ groups
         explained = self._means.explained * step.data.weighted_energy
         ids, drawn = self._ids.show(groups, self._tallies.mass), [s.rows for s in samples]
-        return Progress(ids, loadings, explained, drawn, events @ groups, bits)
+
+        def amounts() -> Floats:
+            return np.asarray(self._tallies.entities[0].rows(step.batch.rows[0]) @ groups)
+
+        return Progress(ids, loadings, explained, amounts, drawn, events @ groups, bits)
 
     def snapshot(self, data: StreamData, rank: int) -> Snapshot:
         return distil(self._tallies, self._retired, self._ids, self._means, data, rank)

@@ -13,6 +13,7 @@ from sambaten._methods.protocol import Prediction
 from sambaten._types import Floats
 
 _HABIT_SLICES = 200
+_LATEST = 41  # a component that was active in most of this many slices is expected in the next
 _SUDDEN = 8.0  # times a component's habitual mass per slice; no more than that is expected of it
 _NOISE = 2.0  # standard deviations
 
@@ -56,7 +57,7 @@ def predict_counts(
     factors, gram = as_factors(rows, tallies.mass, tallies.products.grams)
     size, gains = math.prod(cells.shape[:-1]), explained(cells, factors, gram, time)
     past = tallies.time.rows(np.arange(max(0, earlier - _HABIT_SLICES), max(earlier, 1)))
-    habit = np.maximum(np.quantile(past, 0.75, axis=0), np.median(past[-5:], axis=0))
+    habit = np.maximum(np.quantile(past, 0.75, axis=0), np.median(past[-_LATEST:], axis=0))
     for number, own in by_slice(cells):
         peak = cells.values[own].max()
         indices = cells.indices[:-1].take(own, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from sambaten._types import Floats, Ints
 
 _PAST_SLICES = 200  # enough of the past to judge by
-_LATEST = 5  # a component that was active in most of this many slices is expected in the next
+_LATEST = 41  # a component that was active in most of this many slices is expected in the next
 _SUDDEN = 8.0  # times the habitual loading
 _SLIGHT = 2.0  # times a typical value: a smaller part of the fit is not worth leaving out
 _RIDGE = 1e-6  # keeps the loadings of near-equal components within reach of float32

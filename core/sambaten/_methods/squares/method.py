@@ -177,4 +177,8 @@ class SquaresMethod:
         gain, links = sketch(self._working.grams, step.rank, Restraint(self._settings.nonnegative))
         ids = self._ids.show(self._working.grams, links)
         loadings = self._working.factors[-1].rows(step.batch.rows[-1]) @ links[-1]
-        return Progress(ids, loadings, gain, [drawn.rows for drawn in samples])
+
+        def amounts() -> Floats:
+            return np.abs(self._working.factors[0].rows(step.batch.rows[0]) @ links[0])
+
+        return Progress(ids, loadings, gain, amounts, [drawn.rows for drawn in samples])

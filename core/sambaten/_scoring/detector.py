@@ -1,0 +1,162 @@
+"""Scores each slice of a batch, in the order of time, by what was known before it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sambaten._algebra import DenseTensor
+from sambaten._data import Block, StreamData
+from sambaten._methods import Prediction
+from sambaten._scoring.dense_blocks import DenseBlocks
+from sambaten._scoring.entity_habits import EntityHabits
+from sambaten._scoring.evidence import Counted, Evidence, Finding
+from sambaten._scoring.journal import Journal
+from sambaten._scoring.verdict import NOTABLE, Scales, best_finding
+from sambaten._scoring.volumes import Volumes
+from sambaten._snapshot import FEW_NAMED, NAMED, Surprise
+from sambaten._types import Floats, Ints, State
+
+_LARGEST_COUNT = 2.0**40
+
+
+class Detector:
+    """Writes the scores and errors into the data's timeline, and the findings into the journal."""
+
+    def __init__(self, data: StreamData, journal: Journal) -> None:
+        self._data, self._journal = data, journal
+        self._habits, self._volumes = EntityHabits(data.layout), Volumes(data.layout.window)
+        self._scales = Scales()
+        self._weighted = False  # some value was not a count
+
+    def score(
+        self, batch: Block, fits: Iterable[Prediction], earlier: int, unfinished: bool
+    ) -> tuple[Surprise, ...]:
+        """One per slice. Time rows below `earlier` have been scored before, and have late events.
+
+        With `unfinished`, the newest slice may lack the end of its window.
+        """
+        data, time_rows, blocks = self._data, batch.rows[-1].tolist(), DenseBlocks(batch.rows[:-1])
+        self._habits.grow(data.sizes)
+        self._volumes.begin_batch(data.sizes[0])
+        surprises, fits = [], iter(fits)
+        fit = next(fits, None)
+        for number, (row, cells) in enumerate(zip(time_rows, self._counted(batch), strict=True)):
+            evidence = self._evidence(cells, row >= earlier) if cells else {}
+            own, data.timeline["error"][row] = fit if fit and fit.number == number else None, 0
+            if own:
+                evidence["block"] = blocks.observe(own, cells)
+                data.timeline["error"][row], fit = own.error, next(fits, None)
+            surprise = self._judge(row, evidence, counted=cells is not None)
+            if unfinished and row == time_rows[-1]:
+                surprise = self._with_doubt(surprise)
+            if row < earlier:
+                surprise = self._revised(row, surprise)
+            else:
+                goes_on = surprise.incident not in (None, surprise.start)
+                error = data.timeline["error"][row]
+                self._scales.note(evidence, error, None if goes_on else surprise.score)
+            data.timeline["score"][row] = surprise.score
+            self._journal.add(surprise)
+            surprises.append(surprise)
+        return tuple(surprises)
+
+    def assign(self, sources: Ints, ids: Ints, amounts: Floats) -> None:
+        """After an update: how much of each source is in each of these components."""
+        columns = np.where(amounts.any(axis=1), amounts.argmax(axis=1), -1)
+        self._volumes.assign(sources, ids, columns)
+
+    def keep(self, mode: int, rows: Ints) -> None:
+        self._habits.keep(mode, rows)
+        if mode == 0:
+            self._volumes.keep(rows)
+
+    def _counted(self, batch: Block) -> Iterator[Counted | None]:
+        """None for a slice with no cells, or one of a dense tensor, where all are always active."""
+        data = self._data
+        for row in batch.rows[-1].tolist():
+            sums = data.slice_sums(row)
+            if not sums.nonzeros or (
+                data.layout.kind == "tensor" and isinstance(sums, DenseTensor)
+            ):
+                yield None
+                continue
+            cells, start = sums.to_sparse(), int(data.timeline["start"][row])
+            indices = np.ascontiguousarray(cells.indices, np.int32)
+            yield Counted(start, indices, self._as_counts(cells.values, row))
+
+    def _as_counts(self, values: Floats, row: int) -> Floats:
+        """Once a stream has had other weights, a slice's events are shared out by their size."""
+        values = np.asarray(values, float)
+        self._weighted = self._weighted or not np.array_equal(
+            values, np.rint(values).clip(1, _LARGEST_COUNT)
+        )
+        if not self._weighted:
+            return values
+        sizes = np.abs(values) / np.abs(values).max()
+        events = int(self._data.timeline["events"][row]) * (1 + self._data.layout.undirected)
+        return np.asarray(sizes * (max(events, len(sizes)) / sizes.sum()))
+
+    def _evidence(self, cells: Counted, new: bool) -> dict[str, Evidence]:
+        sources, evidence = self._habits.observe(cells, learn=new)
+        return evidence | self._volumes.observe(cells, sources) if new else evidence
+
+    def _judge(self, row: int, evidence: dict[str, Evidence], counted: bool) -> Surprise:
+        data = self._data
+        start = int(data.timeline["start"][row])
+        threshold = self._scales.threshold(data.settings.sensitivity)
+        if not evidence:
+            return Surprise(start, 0.0, ((),) * len(data.modes), threshold)
+        scores = self._scales.scores(evidence, counted)
+        score = max(scores.values())
+        finding = best_finding(evidence, scores)
+        cause = replace(finding.cause, sizes=tuple(map(len, finding.entities)))
+        if score <= threshold:
+            labels = self._labels(finding, FEW_NAMED)
+            return Surprise(start, score, labels, threshold, cause if score >= NOTABLE else None)
+        anomaly = Surprise(start, score, self._labels(finding, NAMED), threshold, cause)
+        return replace(anomaly, incident=self._journal.incident_of(anomaly, data.layout.window))
+
+    def _labels(self, finding: Finding, most: int) -> tuple[tuple[str, ...], ...]:
+        pairs = zip(self._data.modes, finding.entities, strict=True)
+        return tuple(tuple(map(m.labels.__getitem__, rows[:most].tolist())) for m, rows in pairs)
+
+    def _with_doubt(self, surprise: Surprise) -> Surprise:
+        """A window that may be unfinished does not begin a silence."""
+        before = self._journal.surprise_at(surprise.start - self._data.layout.window)
+        goes_on = before and before.score > before.threshold and _may_be_filled(before)
+        return (
+            replace(surprise, incident=None)
+            if _may_be_filled(surprise) and not goes_on
+            else surprise
+        )
+
+    def _revised(self, row: int, surprise: Surprise) -> Surprise:
+        """Late events can raise a slice's score, and lower it only by ending a silence."""
+        before = self._journal.surprise_at(surprise.start)
+        if before is None:
+            earlier = float(self._data.timeline["score"][row])
+            return replace(surprise, score=max(surprise.score, earlier))
+        return surprise if surprise.score > before.score or _may_be_filled(before) else before
+
+    def state(self) -> State:
+        sizes = self._data.sizes
+        return {
+            "weighted": self._weighted,
+            "habits": self._habits.state(sizes),
+            "volumes": self._volumes.state(sizes[0]),
+            "scales": self._scales.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        self._weighted = state["weighted"]
+        self._habits.restore(state["habits"])
+        self._volumes.restore(state["volumes"])
+        self._scales.restore(state["scales"])
+
+
+def _may_be_filled(surprise: Surprise) -> bool:
+    """Whether the finding is a lack of events that may yet come."""
+    return (
+        surprise.cause is not None and surprise.cause.shape == "silence" and not surprise.cause.gap
+    )

@@ -1,0 +1,116 @@
+"""Judges each entity of a slice by its own habits, and then adds the slice to them."""
+
+import numpy as np
+
+from sambaten._algebra import inlined, kernel
+from sambaten._scoring.evidence import deviance
+from sambaten._types import Floats, Ints
+
+# What is measured of an entity in a slice, and the first columns of its habits: their fading sums.
+EVENTS, PARTNERS, HEAVIEST = range(3)
+# The fading number of slices in which it was active. Then, of its latest burst: the first and last
+# window, the most events, and how many bursts in a row came on the day or on the week.
+PRESENCE, _FIRST, _LAST, _PEAK, _PUNCTUAL = range(3, 8)
+COLUMNS = 8
+
+# Evidence begins above `_SLACK` plus a multiple of the usual count. The multiple is 3 for an entity
+# that is always active, and less for a rare one, whose very presence is a little surprising.
+_SLACK, _MOST_MULTIPLE, _LEAST_MULTIPLE = 3.0, 3.0, 1.2
+_CLIP = 3.0  # a count enters the habits as at most this many times the usual one
+_BURST = 10.0  # nats
+_ROUTINE = 3  # punctual repeats from which a burst is expected
+
+
+@kernel
+def measure(index: Ints, counts: Floats, numbers: Ints) -> tuple[Ints, Ints, Floats]:
+    """The rows that occur, each cell's place among them, and their three measures.
+
+    `numbers` has an entry for every row, and is all zeros before and after.
+    """
+    rows, places = np.empty(len(index), np.int32), np.empty(len(index), np.int32)
+    measures, found = np.empty((len(index), 3)), 0
+    for cell in range(len(index)):
+        if numbers[index[cell]] == 0:
+            rows[found] = index[cell]
+            for column in range(3):
+                measures[found, column] = 0
+            found += 1
+            numbers[index[cell]] = found
+        place = places[cell] = numbers[index[cell]] - 1
+        measures[place, EVENTS] += counts[cell]
+        measures[place, PARTNERS] += 1
+        measures[place, HEAVIEST] = max(measures[place, HEAVIEST], counts[cell])
+    for place in range(found):
+        numbers[rows[place]] = 0
+    return rows[:found], places, measures[:found]
+
+
+@kernel
+def judge(
+    habits: Floats,
+    rows: Ints,
+    measures: Floats,
+    busy: float,
+    weights: tuple[float, float, bool],
+    calendar: tuple[float, float, float],
+) -> tuple[Floats, Floats, Floats]:
+    """Per row and measure: what is usual, what is tolerated, and the nats beyond that.
+
+    `busy` says how many times as active as usual the whole slice is. `weights` holds that of all
+    earlier slices, that of this one (0 to learn nothing), and whether outliers are clipped.
+    `calendar` holds the slice's time, the period of a routine and its tolerance, all in windows.
+    """
+    earlier, weight, clipped = weights
+    usual, tolerated, nats = (
+        np.empty_like(measures),
+        np.empty_like(measures),
+        np.empty_like(measures),
+    )
+    for place in range(len(rows)):
+        habit = habits[rows[place]]
+        presence = max(habit[PRESENCE], 1e-30)
+        multiple = max(_LEAST_MULTIPLE, _MOST_MULTIPLE * np.sqrt(presence / max(earlier, 1.0)))
+        most = 0.0
+        for column in range(3):
+            seen, mean = measures[place, column], habit[column] / presence
+            limit = _SLACK + multiple * mean * (1.0 if column == HEAVIEST else busy)
+            usual[place, column], tolerated[place, column] = mean, limit
+            nats[place, column] = deviance(seen, limit) if seen > limit else 0.0
+            most = max(most, nats[place, column])
+            habit[column] += weight * (min(seen, _CLIP * (mean + 1)) if clipped else seen)
+        habit[PRESENCE] += weight
+        if weight and most > _BURST and _is_routine(habit, measures[place, EVENTS], calendar):
+            for column in range(3):
+                tolerated[place, column], nats[place, column] = np.inf, 0.0
+    return usual, tolerated, nats
+
+
+@inlined
+def _is_routine(habit: Floats, events: float, calendar: tuple[float, float, float]) -> bool:
+    """Note a burst. A nightly job or a weekly newsletter is expected once it has kept its time."""
+    now, period, tolerance = calendar
+    if habit[_PEAK] == 0 or abs(now - habit[_LAST]) > 1:
+        periods = np.rint((now - habit[_FIRST]) / period)
+        punctual = 1 <= periods <= 7 and abs(now - habit[_FIRST] - periods * period) <= tolerance
+        if punctual and habit[_PEAK] > 0:
+            habit[_PUNCTUAL] += 1
+        else:
+            habit[_PUNCTUAL], habit[_PEAK] = 0, 0
+        habit[_FIRST] = now
+    habit[_LAST] = now
+    if habit[_PUNCTUAL] < _ROUTINE:
+        habit[_PEAK] = max(habit[_PEAK], events)
+    return bool(habit[_PUNCTUAL] >= _ROUTINE and events <= 2 * habit[_PEAK])
+
+
+@kernel
+def worst_pair(counts: Floats, one: Floats, two: Floats) -> tuple[int, float]:
+    """The cell that is furthest above what either of its ends tolerates, and its nats."""
+    worst, most = 0, 0.0
+    for cell in range(len(counts)):
+        limit = min(one[cell], two[cell])
+        if counts[cell] > limit and max(one[cell], two[cell]) < np.inf:
+            nats = deviance(counts[cell], limit)
+            if nats > most:
+                worst, most = cell, nats
+    return worst, most

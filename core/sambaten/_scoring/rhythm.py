@@ -1,0 +1,213 @@
+"""Forecasts counts that may have a daily or a weekly rhythm, and says how far off a count is.
+
+A series has up to three forecasters: its recent level, the same time on earlier days, and the same
+time in earlier weeks. A count is evidence only beyond all of them that have proved about as good as
+the best, so nobody needs to say whether a stream has a rhythm.
+
+A count comes with an *exposure*, of which it is expected to be a multiple. Only the multiple is
+learned.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sambaten._algebra import kernel, with_room
+from sambaten._scoring.evidence import deviance
+from sambaten._types import Floats, Ints, State
+
+_DAY, _WEEK = 86_400, 604_800
+_FINEST = 900  # seconds: the step of a profile
+_RECENT, _VISITS = 8, 4  # the memory of a level, in slices; and of a profile, in periods
+_SPREAD_MEMORY = 60  # slices
+_LEAST_SPREAD, _FIRST_SPREAD = 0.003, 0.1  # variances of a count's logarithm
+_AS_GOOD = 3.0  # times the best forecaster's variance
+# The first night and the first weekend would be anomalies. So until a stream has run for that period
+# its counts are taken to vary this much more, unless the period has so many slices that a few
+# false alarms are the lesser harm.
+_UNSEEN, _LONGEST_WAIT = {_DAY: 4.0, _WEEK: 1.0}, 400
+_MAY_BE_EMPTY = 3.0  # a window with a lower forecast is often empty
+
+_SEEN, _FORECAST, _SQUARES, _WEIGHT = range(4)  # what is kept per series and forecaster
+
+
+class Forecast(NamedTuple):
+    """Per series, for an exposure of 1."""
+
+    low: Floats
+    high: Floats
+    best: Floats
+    spread: Floats  # variance of the logarithm, beyond that of a Poisson count
+
+
+class Rhythms:
+    def __init__(self, window: int) -> None:
+        self._window, self._step = window, max(window, _FINEST)
+        self._periods = [period for period in (_DAY, _WEEK) if period >= 2 * window]
+        self._firsts = np.cumsum([1, *(-(-p // self._step) for p in self._periods)]).tolist()
+        memories = [_RECENT] + [_VISITS * self._step / window] * len(self._periods)
+        self._memories = np.array(memories, float)
+        # Per series and time of day or week: fading sums of counts, of exposures, and of slices.
+        self._profiles: Floats = np.zeros((0, self._firsts[-1], 3), np.float32)
+        self._records: Floats = np.zeros((0, len(memories), 4))
+        self._age = 0  # seconds that the stream has been watched
+
+    def grow(self, series: int) -> None:
+        if series > len(self._records):
+            self._profiles = with_room(self._profiles, series)[:series]
+            self._records = with_room(self._records, series)[:series]
+
+    def forget(self, series: slice) -> None:
+        self._profiles[series], self._records[series] = 0, 0
+
+    def forecast(self, start: int) -> Forecast:
+        unseen = [p for p in self._periods if self._age <= p <= _LONGEST_WAIT * self._window]
+        doubt = max((_UNSEEN[period] for period in unseen), default=0.0)
+        return Forecast(*_forecast(self._profiles, self._records, self._places(start), doubt))
+
+    def learn(self, start: int, counts: Floats, exposures: Floats, forecast: Forecast) -> None:
+        """A series with an exposure of 0 is left as it is."""
+        self._age += self._window
+        self._learn(start, counts, exposures, forecast, 1, True)
+
+    def skip(self, first: int, end: int, series: int) -> tuple[Floats, Floats, Floats]:
+        """Note that the first `series` were 0 in these windows, at an exposure of 1.
+
+        Gives their nats, their lowest forecasts and their best ones, over the last week at most.
+        """
+        stride = self._step // self._window * self._window
+        first = max(first, end - max(_WEEK // stride, 4) * stride)
+        exposures, zeros = np.zeros((2, len(self._records)))
+        exposures[:series] = 1
+        lowest, best, peak = np.zeros((3, series))
+        spread = self.forecast(first).spread[:series]
+        for start in range(first, end, stride):
+            forecast, windows = self.forecast(start), min(stride, end - start) // self._window
+            lowest += windows * forecast.low[:series]
+            best += windows * forecast.best[:series]
+            peak = np.maximum(peak, forecast.low[:series])
+            # An outage says nothing of the level that the stream will have afterwards.
+            self._learn(start, zeros, exposures, forecast, windows, peak.max() < _MAY_BE_EMPTY)
+        self._age += end - first
+        # The windows are not independent, so a long gap proves little more than a short one.
+        counted = np.minimum(lowest, np.maximum(peak, 30))
+        return nats_beyond(zeros[:series], counted, spread), lowest, best
+
+    def _learn(
+        self,
+        start: int,
+        counts: Floats,
+        exposures: Floats,
+        forecast: Forecast,
+        windows: int,
+        levels: bool,
+    ) -> None:
+        own = self._profiles, self._records, self._places(start), self._memories
+        _learn(*own, counts, exposures, tuple(forecast), windows, levels)
+
+    def _places(self, start: int) -> Ints:
+        pairs = zip(self._firsts, self._periods, strict=False)
+        return np.array([0, *(first + start % period // self._step for first, period in pairs)])
+
+    def state(self) -> State:
+        """Most of a young stream's profiles are still empty."""
+        places = np.flatnonzero(self._profiles[:, :, 2].any(axis=0))
+        profiles = self._profiles.take(places, axis=1)
+        return {"places": places, "profiles": profiles, "records": self._records, "age": self._age}
+
+    def restore(self, state: State) -> None:
+        self.grow(len(state["records"]))
+        self._profiles[:, state["places"]], self._records[:] = state["profiles"], state["records"]
+        self._age = state["age"]
+
+
+@kernel
+def nats_beyond(counts: Floats, expected: Floats, spread: Floats) -> Floats:
+    """In either direction: the lesser of what a log-normal and a Poisson count would give."""
+    nats = np.empty(len(counts))
+    for series in range(len(counts)):
+        seen, mean = counts[series], expected[series]
+        variance = spread[series] + 1 / (mean + 1)
+        normal = np.log((seen + 1) / (mean + 1)) ** 2 / (2 * variance)
+        nats[series] = min(normal, deviance(seen, max(mean, 1e-3)))
+    return nats
+
+
+@kernel
+def _spread(record: Floats) -> float:
+    mean = (record[_SQUARES] + _FIRST_SPREAD) / (record[_WEIGHT] + 1)
+    return float(max(mean, _LEAST_SPREAD))
+
+
+@kernel
+def _level(record: Floats) -> float:
+    """How the latest counts stood to the profile."""
+    return float((record[_SEEN] + 5) / (record[_FORECAST] + 5))
+
+
+@kernel
+def _forecast(
+    profiles: Floats, records: Floats, places: Ints, doubt: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    count = len(records)
+    low, high, best, spread = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    for series in range(count):
+        least, low[series] = np.inf, np.inf
+        for k in range(len(places)):
+            if profiles[series, places[k], 1] > 0:
+                least = min(least, _spread(records[series, k]))
+        for k in range(len(places)):
+            total, exposure = profiles[series, places[k], 0], profiles[series, places[k], 1]
+            own = _spread(records[series, k])
+            if exposure > 0 and own <= _AS_GOOD * least + 0.01:
+                mean = total / exposure * _level(records[series, k])
+                low[series], high[series] = min(low[series], mean), max(high[series], mean)
+                if own <= least:
+                    best[series] = mean
+        low[series], spread[series] = min(low[series], high[series]), least + doubt
+    return low, high, best, spread
+
+
+@kernel
+def _learn(
+    profiles: Floats,
+    records: Floats,
+    places: Ints,
+    memories: Floats,
+    counts: Floats,
+    exposures: Floats,
+    forecast: tuple[Floats, ...],
+    windows: int,
+    levels: bool,
+) -> None:
+    """A count far from its forecast is clipped, so an attack becomes normal only by and by."""
+    for series in range(len(records)):
+        exposure, raw = exposures[series], counts[series]
+        if exposure <= 0:
+            continue
+        low, high = exposure * forecast[0][series], exposure * forecast[1][series]
+        margin = np.exp(2 * np.sqrt(min(forecast[3][series], 100.0) + 1 / (high + 1)))
+        clipped = min(max(raw, (low + 1) / margin - 1), (high + 1) * margin - 1)
+        for k in range(0 if levels else 1, len(places)):
+            profile, record = profiles[series, places[k]], records[series, k]
+            if levels and profile[1] > 0:
+                _keep_record(record, raw, clipped, exposure * profile[0] / profile[1], k > 0)
+            # The first rounds of a profile show the rhythm, however far it is from the level.
+            count = clipped if profile[2] > 0.4 * memories[k] else raw
+            fading = (1 - 1 / memories[k]) ** windows
+            profile[0] = fading * profile[0] + windows * count
+            profile[1] = fading * profile[1] + windows * exposure
+            profile[2] = fading * profile[2] + windows
+
+
+@kernel
+def _keep_record(record: Floats, raw: float, clipped: float, mean: float, levelled: bool) -> None:
+    expected, spread = mean * _level(record), _spread(record)
+    chance = 1 / (expected + 1)
+    square = min(np.log((raw + 1) * chance) ** 2, 9 * (spread + chance))
+    weight = max(expected, clipped) / (max(expected, clipped) + 10)  # small counts tell little
+    record[_SQUARES] += weight * (square - chance - record[_SQUARES] / _SPREAD_MEMORY)
+    record[_WEIGHT] += weight * (1 - record[_WEIGHT] / _SPREAD_MEMORY)
+    if levelled:
+        record[_SEEN] += clipped - record[_SEEN] / _RECENT
+        record[_FORECAST] += mean - record[_FORECAST] / _RECENT
