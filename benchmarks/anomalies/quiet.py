@@ -19,7 +19,7 @@ RHYTHMS: dict[str, Rhythm] = {
     "daily wave": lambda day, group: 1 + 0.9 * np.sin(2 * np.pi * day) + 0 * group,
     "each group in its time zone": lambda day, group: 1 + 0.9 * np.sin(2 * np.pi * day + group),
     "office hours on weekdays": lambda day, group: (
-        np.where((day % 1 >= 9 / 24) & (day % 1 < 17 / 24) & (day % 7 < 5), 3, 0.02) + 0 * group
+        np.where(np.isin(np.rint(24 * day) % 24, range(9, 17)) & (day % 7 < 5), 3, 0.02) + 0 * group
     ),
 }
 
@@ -34,14 +34,14 @@ class Society:
     rate: float = 400  # events per slice
     groups: int = 8
     size: int = 60
+    moods: float = 0  # standard deviation of the logarithm of a group's level in a slice
 
     def events(self, seed: int) -> np.ndarray:
         """Rows of source, target and time. Account n is in group n // size."""
         random = np.random.default_rng(seed)
         days = np.arange(self.slices)[:, None] * self.window / DAY
-        counts = random.poisson(
-            RHYTHMS[self.rhythm](days, np.arange(self.groups)) * self.rate / self.groups
-        )
+        levels = RHYTHMS[self.rhythm](days, np.arange(self.groups)) * self.rate / self.groups
+        counts = random.poisson(levels * random.lognormal(0, self.moods, levels.shape))
         slices, groups = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), self.groups)
         activity = np.arange(1, self.size + 1) ** -0.8
         source, target = random.choice(self.size, (2, len(groups)), p=activity / activity.sum())
@@ -54,6 +54,7 @@ class Society:
 SOCIETIES = [
     *(Society(rhythm) for rhythm in RHYTHMS),
     Society("none", rate=5),
+    Society("daily wave", moods=0.3),
     Society("daily wave", rate=3000, groups=30),
     Society("daily wave", window=300, slices=2000, rate=100),
 ]
@@ -67,6 +68,6 @@ def measure(run: Run) -> Section:
             found = scored_events(society.events(0), society.window, "--loss", loss)
             cells.append(f"{len(found.anomalies)} of {len(found.start):,}")
             worst = max(worst, len(found.anomalies) / len(found.start))
-        rows.append([society.rhythm, society.window // 60, society.rate, society.groups, *cells])
-    header = ["Rhythm", "Window, minutes", "Events per slice", "Groups", "`poisson`", "`squares`"]
+        rows.append([society.rhythm, society.window // 60, society.rate, society.groups, society.moods, *cells])
+    header = ["Rhythm", "Window, minutes", "Events per slice", "Groups", "Moods", "`poisson`", "`squares`"]
     return Section(pages.table(header, rows), [at_most("Highest share flagged", 1 / 200, worst)])

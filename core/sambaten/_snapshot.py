@@ -52,6 +52,8 @@ class SliceTable:
 
 
 Shape: TypeAlias = Literal["block", "flood", "fan_out", "fan_in", "surge", "silence"]
+# `eager` counts the sources that are well above their habits.
+Measure: TypeAlias = Literal["events", "partners", "sources", "eager", "cells"]
 
 NAMED, FEW_NAMED = 250, 20  # entities per mode: of an anomaly, and of an ordinary or an old slice
 
@@ -61,7 +63,7 @@ class Cause:
     """What is strange about a slice."""
 
     shape: Shape
-    measure: Literal["events", "partners", "sources", "cells"]  # what the next two count
+    measure: Measure  # what the next two count
     observed: float
     expected: float
     group: int | None = None  # the component that surged or fell silent; None if the stream did

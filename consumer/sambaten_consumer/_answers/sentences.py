@@ -39,7 +39,7 @@ def sentence(record: Surprise, layout: Layout) -> str:
         hub, others = f"{_some(targets)} was reached by", _many(cause.sizes[0], senders)
     if cause.measure == "partners":
         return f"{hub} {others}; {usually}"
-    return f"{hub} {others} in {counted(seen, 'event')}; {usually} events"
+    return f"{hub} {others} in {counted(seen, 'event')}; {usually}"
 
 
 def _of_volume(cause: Cause, sources: Sequence[str], seen: int, senders: str) -> str:
@@ -49,6 +49,8 @@ def _of_volume(cause: Cause, sources: Sequence[str], seen: int, senders: str) ->
     who = "the stream" if cause.group is None else f"group {cause.group}"
     if cause.group is not None and sources:
         who += f" ({_some(sources)})"
+    if cause.measure == "eager":
+        return f"{who} had {_many(seen, senders)} at over three times their habit; {usually}"
     what = _many(seen, "events" if cause.measure == "events" else f"active {senders}")
     return f"{who} {'surged to' if cause.shape == 'surge' else 'fell to'} {what}; {usually}"
 

@@ -18,7 +18,6 @@ from sambaten._snapshot import NAMED, Cause, Shape
 from sambaten._types import Floats, Ints
 
 _EXPECTED = 4.0  # a prediction of 1/4 of a typical value halves a residual's relative size
-_NATS_PER_CELL = 3.0  # for an event where the model saw a chance of 1 in 20
 
 
 class DenseBlocks:
@@ -38,7 +37,8 @@ class DenseBlocks:
     def observe(self, fit: Prediction, cells: Counted | None) -> Evidence:
         """Without `cells`, the block is described by its number of cells."""
         density, block = self.densest(fit)
-        nats = _NATS_PER_CELL * (2 * density) ** 2
+        # n x n cells, each of which is the less likely to be chance the larger n is.
+        nats = (2 * density) ** 3
         return Evidence(nats, partial(self._explain, fit, block, cells))
 
     def _explain(self, fit: Prediction, block: tuple[Ints, ...], cells: Counted | None) -> Finding:

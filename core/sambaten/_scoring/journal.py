@@ -97,21 +97,13 @@ def _same_cause(one: Surprise, two: Surprise) -> bool:
         return True
     return "silence" not in shapes and any(
         2 * len(heart & other) >= min(len(heart), len(other)) > 0
-        for heart, other in ((_heart(one), _named(two)), (_heart(two), _named(one)))
+        for heart in _hearts(one)
+        for other in _hearts(two)
     )
 
 
-def _heart(anomaly: Surprise) -> set[str]:
-    """The hub of a fan, the ends of a flood, or the leading sources of anything wider."""
+def _hearts(anomaly: Surprise) -> list[set[str]]:
+    """The hub of a fan, or else the leading entities of each side."""
     shape = anomaly.cause.shape if anomaly.cause else None
-    sources, targets = anomaly.entities[:2]
-    if shape == "flood":
-        return {*sources, *targets}
-    return set((targets if shape == "fan_in" else sources)[:FEW_NAMED])
-
-
-def _named(anomaly: Surprise) -> set[str]:
-    """Those that a related anomaly's heart would be among. A fan's far side is not: it is wide."""
-    if anomaly.cause and anomaly.cause.shape in ("fan_out", "fan_in"):
-        return _heart(anomaly)
-    return {label for labels in anomaly.entities[:2] for label in labels[:FEW_NAMED]}
+    sources, targets = (set(labels[:FEW_NAMED]) for labels in anomaly.entities[:2])
+    return [sources] if shape == "fan_out" else [targets] if shape == "fan_in" else [sources, targets]

@@ -18,17 +18,22 @@ from sambaten._types import Floats, Ints, State
 
 _DAY, _WEEK = 86_400, 604_800
 _FINEST = 900  # seconds: the step of a profile
-_RECENT, _VISITS = 8, 4  # the memory of a level, in slices; and of a profile, in periods
-_SPREAD_MEMORY = 60  # slices
-_LEAST_SPREAD, _FIRST_SPREAD = 0.003, 0.1  # variances of a count's logarithm
-_AS_GOOD = 3.0  # times the best forecaster's variance
-# The first night and the first weekend would be anomalies. So until a stream has run for that period
-# its counts are taken to vary this much more, unless the period has so many slices that a few
-# false alarms are the lesser harm.
+_RECENT, _VISITS = 4, 4  # the memory of a level, in slices; and of a profile, in periods
+_MISSES = 40  # the latest, whose median gives a forecaster's variance
+_PER_MEDIAN = 2.2  # the variance of a normal variable over the median of its square
+_TELLING = 4.0  # a smaller count says nothing about the variance
+_LEAST_SPREAD, _FIRST_SPREAD = 0.003, 0.3  # variances of a count's logarithm
+_MOST_FALL = 0.2
+_AS_GOOD = 3.0  # times the best forecaster's mean square miss
+# The first night and the first weekend would be anomalies. So until a stream has run for that
+# period its counts are taken to vary this much more, unless the period has so many slices that a
+# few false alarms are the lesser harm.
 _UNSEEN, _LONGEST_WAIT = {_DAY: 4.0, _WEEK: 1.0}, 400
 _MAY_BE_EMPTY = 3.0  # a window with a lower forecast is often empty
 
-_SEEN, _FORECAST, _SQUARES, _WEIGHT = range(4)  # what is kept per series and forecaster
+# What is kept per series and forecaster: fading sums of the latest counts and of their forecasts,
+# the mean square of its misses, their variance without outliers, their number, and a ring of them.
+_SEEN, _FORECAST, _BADNESS, _SPREAD, _COUNT, _RING = range(6)
 
 
 class Forecast(NamedTuple):
@@ -38,6 +43,7 @@ class Forecast(NamedTuple):
     high: Floats
     best: Floats
     spread: Floats  # variance of the logarithm, beyond that of a Poisson count
+    fall: Floats  # the same with a limit: however a series has leapt, a collapse stands out
 
 
 class Rhythms:
@@ -49,7 +55,7 @@ class Rhythms:
         self._memories = np.array(memories, float)
         # Per series and time of day or week: fading sums of counts, of exposures, and of slices.
         self._profiles: Floats = np.zeros((0, self._firsts[-1], 3), np.float32)
-        self._records: Floats = np.zeros((0, len(memories), 4))
+        self._records: Floats = np.zeros((0, len(memories), _RING + _MISSES))
         self._age = 0  # seconds that the stream has been watched
 
     def grow(self, series: int) -> None:
@@ -63,17 +69,18 @@ class Rhythms:
     def forecast(self, start: int) -> Forecast:
         unseen = [p for p in self._periods if self._age <= p <= _LONGEST_WAIT * self._window]
         doubt = max((_UNSEEN[period] for period in unseen), default=0.0)
-        return Forecast(*_forecast(self._profiles, self._records, self._places(start), doubt))
+        low, high, best, spread = _forecast(self._profiles, self._records, self._places(start))
+        return Forecast(low, high, best, spread + doubt, np.minimum(spread, _MOST_FALL) + doubt)
 
     def learn(self, start: int, counts: Floats, exposures: Floats, forecast: Forecast) -> None:
         """A series with an exposure of 0 is left as it is."""
         self._age += self._window
         self._learn(start, counts, exposures, forecast, 1, True)
 
-    def skip(self, first: int, end: int, series: int) -> tuple[Floats, Floats, Floats]:
+    def skip(self, first: int, end: int, series: int) -> tuple[float, Floats]:
         """Note that the first `series` were 0 in these windows, at an exposure of 1.
 
-        Gives their nats, their lowest forecasts and their best ones, over the last week at most.
+        Gives the most nats of any, and what was expected of each, over the last week at most.
         """
         stride = self._step // self._window * self._window
         first = max(first, end - max(_WEEK // stride, 4) * stride)
@@ -91,7 +98,7 @@ class Rhythms:
         self._age += end - first
         # The windows are not independent, so a long gap proves little more than a short one.
         counted = np.minimum(lowest, np.maximum(peak, 30))
-        return nats_beyond(zeros[:series], counted, spread), lowest, best
+        return max(map(nats_beyond, zeros, counted, spread)), best
 
     def _learn(
         self,
@@ -122,21 +129,22 @@ class Rhythms:
 
 
 @kernel
-def nats_beyond(counts: Floats, expected: Floats, spread: Floats) -> Floats:
+def nats_beyond(seen: float, mean: float, spread: float) -> float:
     """In either direction: the lesser of what a log-normal and a Poisson count would give."""
-    nats = np.empty(len(counts))
-    for series in range(len(counts)):
-        seen, mean = counts[series], expected[series]
-        variance = spread[series] + 1 / (mean + 1)
-        normal = np.log((seen + 1) / (mean + 1)) ** 2 / (2 * variance)
-        nats[series] = min(normal, deviance(seen, max(mean, 1e-3)))
-    return nats
+    chance = 1 / np.sqrt((mean + 1) * (max(seen, mean) + 1))
+    normal = np.log((seen + 1) / (mean + 1)) ** 2 / (2 * (spread + chance))
+    return float(min(normal, deviance(seen, max(mean, 1e-3))))
 
 
 @kernel
 def _spread(record: Floats) -> float:
-    mean = (record[_SQUARES] + _FIRST_SPREAD) / (record[_WEIGHT] + 1)
-    return float(max(mean, _LEAST_SPREAD))
+    return float(max(record[_SPREAD], _LEAST_SPREAD) + _FIRST_SPREAD / (record[_COUNT] + 1))
+
+
+@kernel
+def _badness(record: Floats) -> float:
+    """Rare large misses count here: they are what shows a rhythm."""
+    return float(record[_BADNESS] + _FIRST_SPREAD / (record[_COUNT] + 1))
 
 
 @kernel
@@ -147,24 +155,24 @@ def _level(record: Floats) -> float:
 
 @kernel
 def _forecast(
-    profiles: Floats, records: Floats, places: Ints, doubt: float
+    profiles: Floats, records: Floats, places: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
     count = len(records)
     low, high, best, spread = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for series in range(count):
-        least, low[series] = np.inf, np.inf
+        least, low[series], spread[series] = np.inf, np.inf, np.inf
         for k in range(len(places)):
             if profiles[series, places[k], 1] > 0:
-                least = min(least, _spread(records[series, k]))
+                least = min(least, _badness(records[series, k]))
         for k in range(len(places)):
             total, exposure = profiles[series, places[k], 0], profiles[series, places[k], 1]
-            own = _spread(records[series, k])
+            own = _badness(records[series, k])
             if exposure > 0 and own <= _AS_GOOD * least + 0.01:
                 mean = total / exposure * _level(records[series, k])
                 low[series], high[series] = min(low[series], mean), max(high[series], mean)
                 if own <= least:
-                    best[series] = mean
-        low[series], spread[series] = min(low[series], high[series]), least + doubt
+                    best[series], spread[series] = mean, _spread(records[series, k])
+        low[series] = min(low[series], high[series])
     return low, high, best, spread
 
 
@@ -186,8 +194,9 @@ def _learn(
         if exposure <= 0:
             continue
         low, high = exposure * forecast[0][series], exposure * forecast[1][series]
-        margin = np.exp(2 * np.sqrt(min(forecast[3][series], 100.0) + 1 / (high + 1)))
-        clipped = min(max(raw, (low + 1) / margin - 1), (high + 1) * margin - 1)
+        up = np.exp(2 * np.sqrt(min(forecast[3][series], 100.0) + 1 / (high + 1)))
+        down = np.exp(2 * np.sqrt(forecast[4][series] + 1 / (high + 1)))
+        clipped = min(max(raw, (low + 1) / down - 1), (high + 1) * up - 1)
         for k in range(0 if levels else 1, len(places)):
             profile, record = profiles[series, places[k]], records[series, k]
             if levels and profile[1] > 0:
@@ -202,12 +211,28 @@ def _learn(
 
 @kernel
 def _keep_record(record: Floats, raw: float, clipped: float, mean: float, levelled: bool) -> None:
-    expected, spread = mean * _level(record), _spread(record)
-    chance = 1 / (expected + 1)
-    square = min(np.log((raw + 1) * chance) ** 2, 9 * (spread + chance))
-    weight = max(expected, clipped) / (max(expected, clipped) + 10)  # small counts tell little
-    record[_SQUARES] += weight * (square - chance - record[_SQUARES] / _SPREAD_MEMORY)
-    record[_WEIGHT] += weight * (1 - record[_WEIGHT] / _SPREAD_MEMORY)
+    expected = mean * _level(record)
+    if (expected + 1) * (raw + 1) > _TELLING**2:
+        ring = record[_RING:]
+        square = np.log((raw + 1) / (expected + 1)) ** 2
+        ring[int(record[_COUNT]) % len(ring)] = _PER_MEDIAN * square - 1 / (expected + 1)
+        record[_COUNT] += 1
+        record[_BADNESS] += (square - record[_BADNESS]) / min(record[_COUNT], _MISSES)
+        filled = min(int(record[_COUNT]), len(ring))
+        record[_SPREAD] = _kth_largest(ring[:filled], filled // 2 + 1)
     if levelled:
         record[_SEEN] += clipped - record[_SEEN] / _RECENT
         record[_FORECAST] += mean - record[_FORECAST] / _RECENT
+
+
+@kernel
+def _kth_largest(values: Floats, k: int) -> float:
+    """For a few values; it compiles far sooner than a sort."""
+    found = -np.inf
+    for value in values:
+        above = 0
+        for other in values:
+            above += other >= value
+        if above >= k:
+            found = max(found, value)
+    return found

@@ -20,15 +20,17 @@ _FLOORS = {
     "events_1": 10.0,
     "partners_0": 10.0,
     "partners_1": 10.0,
-    "stream_surge": 2.0,
-    "stream_silence": 2.0,
-    "group_surge": 2.0,
-    "group_silence": 2.0,
-    "gap": 2.0,
+    "stream_surge": 1.5,
+    "stream_silence": 1.5,
+    "group_surge": 1.5,
+    "group_silence": 1.5,
+    "gap": 1.5,
 }
 _COLUMNS = [*_FLOORS, "error", "score"]
 _HISTORY, _LEAST_HISTORY = 1000, 5  # slices
 _THRESHOLD = 3.0  # at least, at a sensitivity of 1
+_ABOVE_USUAL = 2.5  # times the median score
+_SETTLED = 100  # slices from which the scores' quartiles can be trusted
 NOTABLE = 1.5  # the score from which a finding is worth telling
 _NARROWEST_FIRST = ("flood", "fan_out", "fan_in", "block", "surge")
 
@@ -39,21 +41,21 @@ class Scales:
     def __init__(self) -> None:
         self._history: Floats = np.zeros((len(_COLUMNS), _HISTORY), np.float32)  # a ring
         self._slices = 0
-        self._usual: Floats = np.zeros(len(_COLUMNS))
         self._fence = 0.0
+        self._usual: Floats = np.zeros(len(_COLUMNS))
 
     def scores(self, evidence: Mapping[str, Evidence], counted: bool) -> dict[str, float]:
-        """Where cells are not `counted` events, the less a model misses, the less a block needs."""
+        """Where no events are `counted`, a block needs less the less the model misses."""
         usual, scores = dict(zip(_COLUMNS, self._usual.tolist(), strict=True)), {}
         for name, (nats, _) in evidence.items():
-            scale = usual[name] + _FLOORS[name] * (1 if counted else max(usual["error"], 0.01) ** 2)
+            scale = usual[name] + _FLOORS[name] * (1 if counted else max(usual["error"], 0.01) ** 3)
             young = self._slices < _LEAST_HISTORY
             scores[name] = math.sqrt(max(nats, 0) / (max(scale, nats) if young else scale))
         return scores
 
     def threshold(self, sensitivity: float) -> float:
         """Higher in a stream where high scores are common."""
-        return max(_THRESHOLD, self._fence) / sensitivity
+        return max(_THRESHOLD, _ABOVE_USUAL * float(self._usual[-1]), self._fence) / sensitivity
 
     def note(self, evidence: Mapping[str, Evidence], error: float, score: float | None) -> None:
         """Give no `score` for a slice that continues an incident: that is no new reason to relax."""
@@ -63,10 +65,10 @@ class Scales:
         self._slices += 1
         if self._slices < 50 or self._slices % 10 == 0:
             ordered = np.sort(self._history[:, : self._slices], axis=1)
-            count = ordered.shape[1]
-            self._usual = ordered[:, count // 2].astype(float)
-            lower, upper = ordered[-1, [count // 4, 3 * count // 4]].tolist()
-            self._fence = upper + 3 * (upper - lower)  # Tukey's
+            self._usual = ordered[:, ordered.shape[1] // 2].astype(float)
+            if (count := ordered.shape[1]) >= _SETTLED:
+                lower, upper = ordered[-1, [count // 4, 3 * count // 4]].tolist()
+                self._fence = upper + 2 * (upper - lower)
 
     def state(self) -> State:
         history = dict(zip(_COLUMNS, self._history[:, : self._slices], strict=True))
@@ -91,8 +93,12 @@ def best_finding(evidence: Mapping[str, Evidence], scores: Mapping[str, float]) 
     strongest = evidence[first].explain()
     if strongest.cause.shape == "silence":
         return strongest
-    least = max(NOTABLE, scores[first] / 4)
-    rivals = [evidence[name].explain() for name in others if scores[name] >= least]
+    # A surge is spread over its members, so it need not be notable for one of them to be.
+    rivals = [
+        evidence[name].explain()
+        for name in others
+        if scores[name] >= max(scores[first] / 4, 1.0 if name.endswith("surge") else NOTABLE)
+    ]
     related = [strongest] + [
         rival for rival in rivals if rival.cause.shape != "silence" and _overlap(strongest, rival)
     ]

@@ -1,10 +1,11 @@
 """Finds surges and silences, of the whole stream and of each group of sources.
 
-Two things are counted: the active sources, and their events, of which no source adds more than it
-is tolerated to. So a flood is no surge.
+Three things are counted: the active sources; their events, of which no source adds more than it is
+tolerated to, so that a flood is no surge; and the *eager* ones, which are well above their habits.
 
 A source's group is its main component when it was last seen. A group is expected to have the share
 of the slice that its present members had lately, so a change in who belongs to it is no anomaly.
+A first appearance does not count there: most who come once never come again.
 """
 
 from functools import partial
@@ -17,14 +18,19 @@ from sambaten._scoring.entity_habits import Active
 from sambaten._scoring.entity_kernels import EVENTS
 from sambaten._scoring.evidence import Counted, Evidence, Finding
 from sambaten._scoring.rhythm import Rhythms, nats_beyond
-from sambaten._snapshot import Cause
+from sambaten._snapshot import Cause, Measure
 from sambaten._types import Floats, Ints, State
 
 _HALF_LIFE = 15  # slices, of "lately"
 _MOST_GROUPS = 64
 _LEAST_MEMBERS = 3  # fewer are a fan or a flood
 _LATEST_STARTS = 64
-_MEASURES: tuple[Literal["sources", "events"], ...] = ("sources", "events")
+_EAGER = 3.0  # times a source's usual events, and at least this many more
+_SOURCES, _EVENTS, _EAGER_SOURCES = range(3)
+_KNOWN = 3  # from here on: the first two again, of sources that have been seen before
+_MEASURES: tuple[Measure, ...] = ("sources", "events", "eager")  # those that are forecast
+_SERIES = len(_MEASURES)
+_CHANGES: tuple[Literal["surge", "silence"], ...] = ("surge", "silence")
 
 
 class Volumes:
@@ -46,49 +52,45 @@ class Volumes:
             with_room(self._lately, sources),
         )
         self._sums = _by_slot(self._slots[:sources], self._lately[:sources], len(self._ids) + 1)
-        self._rhythms.grow(self._sums.size)
+        self._rhythms.grow(_SERIES * len(self._sums))
 
     def observe(self, cells: Counted, active: Active) -> dict[str, Evidence]:
         evidence = self._gap(cells)
-        events = active.measures[:, EVENTS]
-        own = np.ones((len(events), 2), np.float32)
-        own[:, 1] = np.minimum(events, active.tolerated[:, EVENTS])
-        counts = _by_slot(self._slots[active.rows], own, len(self._sums))
-        forecast = self._rhythms.forecast(cells.start)
-        low, high, best, spread = (values.reshape(-1, 2) for values in forecast)
-
-        # A group's exposure follows the rest of the slice, or else the stream's forecast.
-        shares = self._sums / np.maximum(self._sums[0], 1e-30)
-        rest = (counts[0] - counts) / np.maximum(1 - shares, 0.05)
-        least, most = shares * np.minimum(rest, best[0]), shares * np.maximum(rest, best[0])
-        exposures = shares * counts[0]
-        least[0] = most[0] = exposures[0] = 1
-        floor, ceiling = least * low, most * high + 1
-        edges = np.minimum(np.maximum(counts, floor), ceiling)
-        nats = nats_beyond(counts.ravel(), edges.ravel(), forecast.spread).reshape(-1, 2)
-        nats[np.isinf(spread)] = 0
-        nats[1:][np.maximum(counts, floor)[1:, 0] < _LEAST_MEMBERS] = 0
-        for shape, side, scale in (
-            ("surge", counts > edges, most),
-            ("silence", counts < edges, least),
-        ):
-            found = nats * side
-            for name, first, last in ("stream", 0, 1), ("group", 1, len(found)):
+        events, usual = active.measures[:, EVENTS], active.usual[:, EVENTS]
+        known, capped = usual > 0, np.minimum(events, active.tolerated[:, EVENTS])
+        eager = known & (events >= np.maximum(_EAGER * usual, usual + _EAGER))
+        own = np.column_stack([np.ones(len(events)), capped, eager, known, known * capped])
+        own = own.astype(np.float32)
+        sums = _by_slot(self._slots[active.rows], own, len(self._sums))
+        counts, forecast = sums[:, :_SERIES], self._rhythms.forecast(cells.start)
+        exposures, nats, expected = _judge(sums, self._sums, tuple(forecast))
+        joint = nats.sum(axis=2)
+        for side, shape in enumerate(_CHANGES):
+            for name, first, last in ("stream", 0, 1), ("group", 1, len(counts)):
                 if first < last:
-                    slot, column = divmod(2 * first + int(found[first:last].argmax()), 2)
-                    figures = counts[slot], scale[slot] * best[slot]
-                    explain = partial(self._explain, cells, active, shape, slot, column, *figures)
-                    evidence[f"{name}_{shape}"] = Evidence(found[slot, column], explain)
-
+                    slot = first + int(joint[side, first:last].argmax())
+                    figures = (
+                        slot,
+                        int(nats[side, slot].argmax()),
+                        counts[slot],
+                        expected[side, slot],
+                    )
+                    explain = partial(self._explain, cells, active, shape, *figures)
+                    evidence[f"{name}_{shape}"] = Evidence(joint[side, slot], explain)
+        counts = counts.copy()
+        counts[1:, :_EAGER_SOURCES] += 1  # as its exposure has, so an empty group learns nothing odd
         self._rhythms.learn(cells.start, counts.ravel(), exposures.ravel(), forecast)
+        self._remember(active.rows, own[:, _KNOWN:], sums[:, _KNOWN:])
+        return evidence
+
+    def _remember(self, rows: Ints, own: Floats, counts: Floats) -> None:
         self._weight *= 2 ** (1 / _HALF_LIFE)
-        self._lately[active.rows] += np.float32(self._weight) * own
+        self._lately[rows] += np.float32(self._weight) * own
         self._sums += self._weight * counts
         if self._weight > 1e9:
             self._lately /= np.float32(self._weight)
             self._lately[self._lately < 1e-20] = 0
             self._sums, self._weight = self._sums / self._weight, 1.0
-        return evidence
 
     def _gap(self, cells: Counted) -> dict[str, Evidence]:
         """Windows with no event have no slice, so the next slice answers for them."""
@@ -97,10 +99,10 @@ class Volumes:
         if before is None or before + self._window >= cells.start:
             return {}
         first = before + self._window
-        nats, _, expected = self._rhythms.skip(first, cells.start, 2)
+        nats, expected = self._rhythms.skip(first, cells.start, 2)
         cause = Cause("silence", "events", 0.0, expected[1], gap=cells.start - first)
         nobody = (np.empty(0, np.int32),) * len(cells.indices)
-        return {"gap": Evidence(nats.max(), lambda: Finding(cause, nobody, -expected[1]))}
+        return {"gap": Evidence(nats, lambda: Finding(cause, nobody, -expected[1]))}
 
     def _explain(
         self,
@@ -113,20 +115,27 @@ class Volumes:
         expected: Floats,
     ) -> Finding:
         within = (self._slots[active.rows] == slot) | (slot == 0)
-        events = active.measures[within, EVENTS]
+        events, usual = active.measures[:, EVENTS], active.usual[:, EVENTS]
+        observed = counts.copy()
         if shape == "surge":
-            chosen = np.isin(cells.indices[0], active.rows[within]) if slot else cells.counts > 0
-            entities = cells.involved(chosen)
+            # The model may have drawn the group's edge wrongly, so name all who came along.
+            chosen = within | ((usual > 0) & (events >= usual + 2) & (events >= 1.5 * usual))
+            entities = cells.involved(np.isin(cells.indices[0], active.rows[chosen]))
+            observed[_EVENTS] = events[within].sum()
         else:
             missed = self._lately[:, 0] * (self._slots == slot if slot else 1)
             missed[active.rows] = 0
             rows = np.flatnonzero(missed > 0.02 * missed.max())
             ranked = rows[np.argsort(-missed[rows], kind="stable")]
             entities = (ranked, *[np.empty(0, np.int32)] * (len(cells.indices) - 1))
-        observed = np.array([counts[0], events.sum() if shape == "surge" else counts[1]])
         group = next((id_ for id_, own in self._ids.items() if own == slot), None)
+        excess = observed[_EVENTS] - expected[_EVENTS]
+        if column == _EAGER_SOURCES:
+            excess = max(excess, np.maximum(events - _EAGER * usual, 0)[within & (usual > 0)].sum())
+            if observed[_EVENTS] >= 1.5 * expected[_EVENTS]:
+                column = _EVENTS  # the plainer thing to say
         cause = Cause(shape, _MEASURES[column], observed[column], expected[column], group)
-        return Finding(cause, entities, observed[1] - expected[1])
+        return Finding(cause, entities, excess)
 
     def assign(self, sources: Ints, ids: Ints, columns: Ints) -> None:
         """Put each source into the group `ids[column]`, or with a column of -1 into none."""
@@ -146,7 +155,7 @@ class Volumes:
         else:
             slot = self._ids.pop(next(iter(self._ids)))
             self._slots[self._slots == slot] = 0
-            self._rhythms.forget(slice(2 * slot, 2 * slot + 2))
+            self._rhythms.forget(slice(_SERIES * slot, _SERIES * (slot + 1)))
         self._ids[component] = slot
         return slot
 
@@ -173,11 +182,47 @@ class Volumes:
 @kernel
 def _by_slot(slots: Ints, values: Floats, count: int) -> Floats:
     """Sums per slot; slot 0 gets that of all."""
-    sums = np.zeros((count, 2))
+    sums = np.zeros((count, values.shape[1]))
     for row in range(len(slots)):
-        for column in range(2):
+        for column in range(values.shape[1]):
             sums[slots[row], column] += values[row, column]
     for slot in range(1, count):
-        for column in range(2):
+        for column in range(values.shape[1]):
             sums[0, column] += sums[slot, column]
     return sums
+
+
+@kernel
+def _judge(
+    sums: Floats, lately: Floats, forecast: tuple[Floats, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """The exposures; and for surges and for silences, the nats and what was expected."""
+    low, high, best, spread, fall = forecast
+    exposures = np.ones((len(sums), _SERIES))
+    nats, expected = np.zeros((2, len(sums), _SERIES)), np.zeros((2, len(sums), _SERIES))
+    for slot in range(len(sums)):
+        for column in range(_SERIES):
+            series, count, least, most = _SERIES * slot + column, sums[slot, column], 1.0, 1.0
+            if column == _EAGER_SOURCES:
+                least, most = 0.0, sums[slot, _KNOWN]
+                exposures[slot, column] = most
+            elif slot:
+                # A group follows the rest of the slice, or else the stream's forecast.
+                share = lately[slot, column] / max(lately[0, column], 1e-30)
+                whole = sums[0, _KNOWN + column]
+                rest = (whole - count) / max(1 - share, 0.05)
+                foreseen = best[column] * whole / max(sums[0, column], 1e-30)
+                least, most = share * min(rest, foreseen), share * max(rest, foreseen)
+                exposures[slot, column] = share * whole + 1
+                most += 1
+            expected[0, slot, column] = most * best[series]
+            expected[1, slot, column] = least * best[series]
+            floor, ceiling = least * low[series], most * high[series] + 1
+            members = max(sums[slot, _SOURCES], expected[1, slot, _SOURCES])
+            if spread[series] == np.inf or (slot and members < _LEAST_MEMBERS):
+                continue
+            if count > ceiling:
+                nats[0, slot, column] = nats_beyond(count, ceiling, spread[series])
+            elif count < floor:
+                nats[1, slot, column] = nats_beyond(count, floor, (spread if slot else fall)[series])
+    return exposures, nats, expected

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from sambaten._algebra import (
     CPModel,
@@ -179,6 +180,12 @@ class SquaresMethod:
         loadings = self._working.factors[-1].rows(step.batch.rows[-1]) @ links[-1]
 
         def amounts() -> Floats:
-            return np.abs(self._working.factors[0].rows(step.batch.rows[0]) @ links[0])
+            """A component is often one loud source, so a source goes by the targets it has."""
+            cells = step.batch.tensor.to_sparse()
+            targets = np.abs(self._working.factors[1].rows(step.batch.rows[1]) @ links[1])
+            targets /= np.maximum(targets.sum(axis=0), 1e-30)
+            targets /= np.maximum(targets.sum(axis=1, keepdims=True), 1e-30)
+            pairs = coo_array((np.abs(cells.values), cells.indices[:2]), cells.shape[:2])
+            return np.asarray(pairs @ targets)
 
         return Progress(ids, loadings, gain, amounts, [drawn.rows for drawn in samples])
