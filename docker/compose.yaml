@@ -96,6 +96,10 @@ services:
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      # Downloaded at the first start. It reads the incidents from the consumer's API.
+      GF_PLUGINS_PREINSTALL: yesoreyeram-infinity-datasource@3.7.4
+      # The plugin refuses an empty token; a consumer that has none ignores this one.
+      SAMBATEN_API_TOKEN: ${SAMBATEN_API_TOKEN:-none}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/operations.json
     restart: unless-stopped
     ports: ["127.0.0.1:3000:3000"]

@@ -30,9 +30,14 @@ paths:
       summary: The live report.
       parameters:
         - {name: stream, in: query, schema: {type: string}}
+        - {name: entity, in: query, schema: {type: string}}
+        - {name: group, in: query, schema: {type: integer}}
+        - {name: page, in: query, schema: {type: integer, minimum: 1, default: 1}}
+        - {name: from, in: query, schema: {type: string}}
+        - {name: to, in: query, schema: {type: string}}
       responses:
         "200":
-          description: The page.
+          description: The page. An unknown entity, group or time gets a page too, with 404 or 400.
           content: {text/html: {}}
         <<: &refusals
           "400": {$ref: "#/components/responses/Error"}
@@ -126,8 +131,9 @@ paths:
         - *stream
         - *offset
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 20}}
-        - {name: since, in: query, schema: {type: integer}}
-        - {name: sort, in: query, schema: {enum: [time, score], default: time}}
+        - &since {name: since, in: query, schema: {type: integer}}
+        - &until {name: until, in: query, schema: {type: integer}}
+        - &sort {name: sort, in: query, schema: {enum: [time, score], default: time}}
         - {name: all, in: query, schema: {enum: ["false", "true"], default: "false"}}
       responses:
         <<: *refusals
@@ -141,6 +147,28 @@ paths:
                   total: {type: integer}
                   threshold: &number {type: [number, "null"]}
                   anomalies: {type: array, items: {$ref: "#/components/schemas/Anomaly"}}
+  /api/v1/streams/{stream}/incidents:
+    get:
+      summary: Runs of unusual slices with one cause.
+      parameters:
+        - *stream
+        - *offset
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 20}}
+        - *since
+        - *until
+        - *sort
+        - {name: label, in: query, schema: {type: string}}
+      responses:
+        <<: *refusals
+        "200":
+          description: One page of them.
+          content:
+            application/json:
+              schema:
+                required: [total, incidents]
+                properties:
+                  total: {type: integer}
+                  incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}
   /api/v1/streams/{stream}/events:
     get:
       summary: Births, fades and returns of components, newest first.
@@ -245,9 +273,27 @@ components:
       required: [start, score, anomaly, entities]
       properties:
         start: {type: integer}
-        score: *number
         anomaly: {type: boolean}
-        entities: {type: array, items: *texts}
+        incident: *start
+        <<: &finding
+          score: *number
+          threshold: *number
+          shape: {enum: [block, flood, fan_out, fan_in, surge, silence, null]}
+          sentence: {type: string}
+          measure: {enum: [events, partners, sources, eager, cells, null]}
+          observed: *number
+          expected: *number
+          group: {type: [integer, "null"]}
+          sizes: *integers
+          entities: {type: array, items: *texts}
+    Incident:
+      required: [first, last, slices, peak, score, shape, sentence, entities]
+      properties:
+        first: {type: integer}
+        last: {type: integer}
+        slices: {type: integer}
+        peak: {type: integer}
+        <<: *finding
     Event:
       required: [kind, component, start]
       properties:

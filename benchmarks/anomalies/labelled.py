@@ -8,9 +8,9 @@ from benchmarks.anomalies.fitting import LOSSES, roc_auc, scored
 from benchmarks.sections import Run, Section, at_least, at_most
 
 DARPA = {"poisson": 0.85, "squares": 0.84}
-# The stream, the event, when it was in UTC, and the place that it must reach among the incidents.
+# The stream, the event, its time by the file's clock, and the place it must have among incidents.
 KNOWN = (
-    ("higgs", "the announcement", "2012-07-04T06:00", "2012-07-04T12:00", 1),
+    ("higgs", "the announcement", "2012-07-04T04:00", "2012-07-04T12:00", 1),
     ("trolls", "the #kochfarms hoax", "2015-11-26", "2015-11-28", 10),
 )
 

@@ -68,6 +68,23 @@ def measure(run: Run) -> Section:
             found = scored_events(society.events(0), society.window, "--loss", loss)
             cells.append(f"{len(found.anomalies)} of {len(found.start):,}")
             worst = max(worst, len(found.anomalies) / len(found.start))
-        rows.append([society.rhythm, society.window // 60, society.rate, society.groups, society.moods, *cells])
-    header = ["Rhythm", "Window, minutes", "Events per slice", "Groups", "Moods", "`poisson`", "`squares`"]
+        rows.append(
+            [
+                society.rhythm,
+                society.window // 60,
+                society.rate,
+                society.groups,
+                society.moods,
+                *cells,
+            ]
+        )
+    header = [
+        "Rhythm",
+        "Window, minutes",
+        "Events per slice",
+        "Groups",
+        "Moods",
+        "`poisson`",
+        "`squares`",
+    ]
     return Section(pages.table(header, rows), [at_most("Highest share flagged", 1 / 200, worst)])

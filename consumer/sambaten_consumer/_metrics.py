@@ -5,9 +5,10 @@ bounded by --max-streams, `component` by MAX_COMPONENTS, and the others by fixed
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -20,7 +21,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily
 from prometheus_client.registry import Collector
 
-from sambaten._snapshot import Snapshot, Totals, Update
+from sambaten._snapshot import Shape, Snapshot, Surprise, Totals, Update
 from sambaten._wire import REASONS
 
 MAX_COMPONENTS = 20
@@ -52,6 +53,8 @@ _COUNTERS = _TOTALS | {
     "checkpoint_fallbacks": "Damaged checkpoints passed over for an older one.",
     "phase_seconds": "Time spent in each phase of the update, and on checkpoints.",
     "component_events": "Births, fadings and returns of components.",
+    "anomalous_slices": "Slices whose score was above the threshold.",
+    "incidents": "Runs of anomalous slices with one cause, by the shape of the first.",
 }
 _GAUGES = {
     "stream_halted": "1 if an update failed and the stream waits for a restart.",
@@ -66,6 +69,7 @@ _GAUGES = {
     "component_share": "Each leading group's share of all events, as of the last checkpoint.",
     "component_events_per_slice": "Each leading group's mean events per slice in the last batch.",
     "surprise_score": "Highest surprise score in the last batch.",
+    "surprise_threshold": "The score above which the newest slice was an anomaly.",
     "component_weight": "Weight of each leading component, as of the last checkpoint.",
     "component_activity": "Root mean square loading of each leading component in the last batch.",
     "newest_slice_timestamp_seconds": "Start of the newest slice in the last batch.",
@@ -77,6 +81,7 @@ _GAUGES = {
 _SECOND_LABEL = {
     "phase_seconds": "phase",
     "component_events": "kind",
+    "incidents": "shape",
     "entities": "mode",
     "component_weight": "component",
     "component_activity": "component",
@@ -143,6 +148,9 @@ class StreamMetrics:
             self.count(name, 0)
         for kind in ("birth", "fade", "return"):
             self._series("component_events", kind)
+        for shape in get_args(Shape):
+            self._series("incidents", shape)
+        self._anomalies: deque[int] = deque(maxlen=1000)  # late events have a slice scored again
         self.set("stream_halted", 0)
         self.set("last_update_timestamp_seconds", time.time())
 
@@ -168,12 +176,22 @@ class StreamMetrics:
         self.set("retained_nonzeros", update.summary_nonzeros)
         self.set("batch_error", float(update.slices.error.mean()))
         self.set("surprise_score", float(update.slices.score.max()))
+        self._count_anomalies(update.surprises)
         self.set("newest_slice_timestamp_seconds", int(update.slices.start.max()))
         self.set("last_update_timestamp_seconds", time.time())
         self._replace("component_activity", update.activity)
         self._replace("component_events_per_slice", update.group_events or {})
         if update.bits_per_event is not None:
             self.set("batch_bits_per_event", update.bits_per_event)
+
+    def _count_anomalies(self, surprises: Sequence[Surprise]) -> None:
+        self.set("surprise_threshold", surprises[-1].threshold)
+        for record in surprises:
+            if record.incident is not None and record.start not in self._anomalies:
+                self._anomalies.append(record.start)
+                self.count("anomalous_slices")
+                if record.cause and record.incident == record.start:
+                    self._series("incidents", record.cause.shape).inc()
 
     def checkpointed(self, seconds: float) -> None:
         self._metrics.checkpoint_duration.observe(seconds)

@@ -115,6 +115,14 @@ groups:
           summary: 'The error on new slices of stream {{ $labels.stream }} rose to {{ printf "%.2f" $value }}.'
           runbook: docs/alerts.md#sambatenerrordrift
 
+      - alert: SambatenAnomaly
+        expr: sum by (namespace, stream, shape) (increase(sambaten_incidents_total[15m])) > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "Stream {{ $labels.stream }} had an anomaly of the shape {{ $labels.shape }}."
+          runbook: docs/alerts.md#sambatenanomaly
+
       - alert: SambatenUpdatesRejected
         expr: increase(sambaten_rejected_updates_total[1h]) > 0
         labels:

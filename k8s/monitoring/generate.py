@@ -1,4 +1,4 @@
-"""Writes the dashboards from panels.py, and the PrometheusRule from alerts.yaml.
+"""Writes the dashboards from panels.py and incidents.py, and the PrometheusRule from alerts.yaml.
 
 Usage: python k8s/monitoring/generate.py [FOLDER]
 """
@@ -13,6 +13,7 @@ from string import ascii_uppercase
 from grafana_foundation_sdk.builders import common, dashboard, prometheus, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as styles, dashboard as models
+from incidents import add_incidents
 from panels import MODEL, OPERATIONS, Panel
 
 _HERE = Path(__file__).parent
@@ -82,20 +83,26 @@ def _selector(label: str, series: str) -> dashboard.QueryVariable:
     )
 
 
-def _dashboard(name: str, rows: dict[str, list[Panel]]) -> models.Dashboard:
-    events = '__name__=~"sambaten_(producer_)?events_total"'
+def _frame(name: str, period: str) -> dashboard.Dashboard:
     link = dashboard.DashboardLink("sambaten").type(models.DashboardLinkType.DASHBOARDS)
-    builder = (
+    return (
         dashboard.Dashboard(f"sambaten: {name}")
         .uid(f"sambaten-{name}")
         .tags(["sambaten"])
-        .time("now-1h", "now")
+        .time(f"now-{period}", "now")
         .refresh("30s")
         .tooltip(models.DashboardCursorSync.CROSSHAIR)
         .link(link.tags(["sambaten"]).include_vars(True).keep_time(True))
         .with_variable(
             dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
         )
+    )
+
+
+def _of_metrics(name: str, rows: dict[str, list[Panel]]) -> dashboard.Dashboard:
+    events = '__name__=~"sambaten_(producer_)?events_total"'
+    builder = (
+        _frame(name, "1h")
         .with_variable(_selector("namespace", f"{{{events}}}"))
         .with_variable(_selector("stream", f"{{{events}, {_SELECTORS['pods']}}}"))
     )
@@ -103,16 +110,28 @@ def _dashboard(name: str, rows: dict[str, list[Panel]]) -> models.Dashboard:
         builder.with_row(dashboard.Row(title))
         for panel in panels:
             builder.with_panel(_panel(panel, 24 // len(panels)))
-    built = builder.build()
-    for number, item in enumerate(built.panels, 1):
-        item.id_val = number
-    return built
+    return builder
+
+
+def _of_incidents() -> dashboard.Dashboard:
+    builder = _frame("incidents", "24h")
+    stream = dashboard.QueryVariable("name").label("Stream").datasource(_DATASOURCE)
+    stream.query("label_values(sambaten_events_total, stream)")
+    add_incidents(builder, stream.refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED))
+    return builder
 
 
 def main(folder: Path) -> None:
     (folder / "dashboards").mkdir(exist_ok=True)
-    for name, rows in {"operations": OPERATIONS, "model": MODEL}.items():
-        text = json.dumps(_dashboard(name, rows), cls=JSONEncoder, indent=2, sort_keys=True)
+    for name, builder in {
+        "operations": _of_metrics("operations", OPERATIONS),
+        "model": _of_metrics("model", MODEL),
+        "incidents": _of_incidents(),
+    }.items():
+        built = builder.build()
+        for number, item in enumerate(built.panels, 1):
+            item.id_val = number
+        text = json.dumps(built, cls=JSONEncoder, indent=2, sort_keys=True)
         (folder / "dashboards" / f"{name}.json").write_text(text + "\n")
     rules = (_HERE / "alerts.yaml").read_text()
     groups = textwrap.indent(rules[rules.index("groups:") :], "  ")

@@ -7,6 +7,7 @@ resources:
 configMapGenerator:
   - name: sambaten-dashboards
     files:
+      - sambaten-incidents.json=dashboards/incidents.json
       - sambaten-model.json=dashboards/model.json
       - sambaten-operations.json=dashboards/operations.json
     options:

@@ -1,4 +1,4 @@
-"""What the two dashboards show.
+"""What the two dashboards of metrics show.
 
 In a query, {pods} stands for the selected namespaces and {streams} for the selected streams.
 """
@@ -190,9 +190,19 @@ MODEL = {
         ),
         Panel(
             "Surprise",
-            "Highest score in each batch. The consumer's page names the entities behind a peak.",
+            "Highest score in each batch. The incidents dashboard says what is behind a peak.",
             "none",
-            {"{{stream}}": _gauge("surprise_score")},
+            {
+                "{{stream}}": _gauge("surprise_score"),
+                "{{stream}} threshold": _gauge("surprise_threshold"),
+            },
+        ),
+        Panel(
+            "Incidents",
+            "Anomalies that began, by their shape.",
+            "short",
+            {"{{stream}} {{shape}}": _count("incidents_total", "stream, shape")},
+            stacked=True,
         ),
     ],
     "Groups, under --loss poisson": [

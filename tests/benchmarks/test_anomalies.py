@@ -3,19 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.anomalies import ATTACKS, DAY, hide_blocks, roc_auc, trial
+from benchmarks.anomalies import labelled, planting
+from benchmarks.anomalies.fitting import roc_auc
+from benchmarks.sections import Run
 from tests.support.data import needs_data
 
-
-def test_hiding_blocks_changes_no_time_and_only_the_blocks_events():
-    events = np.column_stack([np.arange(6000), np.arange(6000), np.arange(6000) // 500 * DAY])
-    changed = events.copy()
-    blocks = hide_blocks(changed, ATTACKS[0], np.random.default_rng(0))
-    assert np.array_equal(changed[:, 2], events[:, 2])
-    assert (changed != events).any(axis=1).sum() == 10 * 225
-    for day, (senders, receivers) in blocks.items():
-        cells = {(str(i), str(j)) for i, j, time in changed if time == day}
-        assert {(i, j) for i in senders for j in receivers} <= cells
+AT_UNCHANGED_VOLUME = ["block", "flood", "fan-out", "fan-in"]
 
 
 def test_roc_auc_counts_ordered_pairs():
@@ -23,9 +16,23 @@ def test_roc_auc_counts_ordered_pairs():
 
 
 @needs_data
-@pytest.mark.parametrize("dataset", ["college", "email"])
-def test_hidden_blocks_are_found_and_named(dataset):
-    outcome = trial(dataset, ATTACKS[0], seed=11)
-    assert min(outcome.auc, outcome.busy_auc) >= 0.95
-    assert outcome.named >= 0.8
-    assert outcome.busy_volume_auc < 0.8
+@pytest.mark.parametrize("title", AT_UNCHANGED_VOLUME)
+def test_planting_changes_no_time(title):
+    events, planted, _ = planting.plant("college", title, 0)
+    assert np.array_equal(np.sort(events[:, 2]), np.sort(planting.events_of("college")[:, 2]))
+    assert len(planted) == 10
+
+
+@needs_data
+@pytest.mark.parametrize("loss", ["poisson", "squares"])
+@pytest.mark.parametrize("title", AT_UNCHANGED_VOLUME)
+def test_planted_shapes_are_found_and_named(title, loss):
+    outcome = planting.trial("email", title, loss, seed=21)
+    assert outcome.auc >= 0.95
+    assert min(outcome.shaped, outcome.named) >= 0.8
+
+
+@needs_data
+@pytest.mark.parametrize("measure", [labelled.measure_darpa, labelled.measure_known])
+def test_what_others_have_labelled_is_found(measure, tmp_path):
+    assert {target.met for target in measure(Run(tmp_path, quick=True)).targets} == {True}

@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks import pages, sections
 from benchmarks.accuracy import __main__ as accuracy, tensors
+from benchmarks.anomalies import __main__ as anomalies
 from benchmarks.counts import __main__ as counts
 from benchmarks.speed import __main__ as speed
 from tests.support.data import needs_data
@@ -35,7 +36,9 @@ def test_a_section_replaces_only_its_own_targets(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("benchmark", [ACCURACY, counts.BENCHMARK, speed.BENCHMARK])
+@pytest.mark.parametrize(
+    "benchmark", [ACCURACY, anomalies.BENCHMARK, counts.BENCHMARK, speed.BENCHMARK]
+)
 def test_the_page_has_a_part_for_every_section(benchmark):
     assert all(pages.read(pages.DOCS / benchmark.page, name) for name in benchmark.sections)
 

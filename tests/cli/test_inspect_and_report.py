@@ -42,8 +42,12 @@ def test_json_has_the_counts_the_true_error_and_the_planted_answers(state):
     for component, names in zip(found["components"], (EARLY, LATE), strict=True):
         assert {member["label"] for member in component["entities"][0][: len(names)]} == set(names)
     assert found["components"][1]["active"] == [{"first": 70 * DAY, "last": 99 * DAY}]
-    highest = found["anomalies"][0]
-    assert (highest["start"], set(highest["entities"][1])) == (33 * DAY, set(STRANGERS[6:]))
+    told = {view["shape"]: view for view in found["anomalies"]}
+    assert any("no events for 30d" in view["sentence"] for view in found["anomalies"])
+    assert (told["block"]["start"], set(told["block"]["entities"][1])) == (
+        33 * DAY,
+        set(STRANGERS[6:]),
+    )
 
 
 def test_the_text_tells_who_and_when_with_no_control_character(state):

@@ -93,12 +93,17 @@ def test_anomalies(query, days):
     assert found[0]["entities"] == [["flo"], ["ann", "bob"]]
 
 
-def test_slices_scored_before_there_was_a_model_must_stand_out_from_each_other():
+def test_consecutive_anomalies_are_one_incident_told_by_its_highest_slice():
     snapshot = two_groups()
-    snapshot.slices.error[:20], snapshot.slices.score[:20] = 1, 9
-    assert [scored["start"] for scored in get("/s/anomalies", snapshot)["anomalies"]] == [day(33)]
-    snapshot.slices.score[:20] = 2
-    assert get("/s/anomalies", snapshot)["total"] == 2
+    first, other, *_ = snapshot.surprises
+    following = replace(first, start=day(13), score=4.0)
+    snapshot = replace(snapshot, surprises=(first, following, other))
+    latest, earlier = get("/s/incidents", snapshot)["incidents"]
+    assert [earlier[name] for name in ("first", "last", "peak")] == [day(12), day(13), day(12)]
+    assert (earlier["slices"], earlier["sentence"]) == (2, "flo reached 2 targets; usually 1")
+    assert get("/s/incidents", snapshot, sort="score")["incidents"] == [earlier, latest]
+    assert get("/s/incidents", snapshot, since=day(13), until=day(20))["incidents"] == [earlier]
+    assert [get("/s/incidents", snapshot, label=name)["total"] for name in ("bob", "cy")] == [2, 0]
 
 
 def test_births_and_fadings_are_listed_newest_first():
@@ -145,7 +150,7 @@ def test_labels_come_back_exactly_and_inert(label):
 
 def test_replies_about_a_huge_model_are_bounded():
     snapshots = {"s": huge(label="\U0001f600" * 4000)}
-    for route in ("", "/components", "/components/10", "/anomalies", "/events"):
+    for route in ("", "/components", "/components/10", "/anomalies", "/incidents", "/events"):
         reply = respond(f"/api/v1/streams/s{route}", {}, snapshots)
         assert reply.status == 200
         assert len(reply.body) < MAX_REPLY_BYTES
@@ -194,6 +199,7 @@ def test_an_update_is_summarised_without_its_timing_and_fits_in_a_record():
         totals=snapshot.totals,
         shape=snapshot.shape,
         summary_nonzeros=200,
+        layout=snapshot.layout,
     )
     summary = json.loads(json.dumps(update_summary("s", update)))
     assert summary == update_summary("s", replace(update, seconds={"merge": 2.0}))
@@ -205,6 +211,7 @@ def test_an_update_is_summarised_without_its_timing_and_fits_in_a_record():
     }
     assert (summary["update"], summary["components"]) == (4, [{"id": 10, "activity": 2}])
     assert [scored["score"] for scored in summary["surprises"]] == [9, 5, 0.6, 0.6]
+    assert summary["surprises"][0]["sentence"] == "flo reached 2 targets; usually 1"
 
-    wordy = (Surprise(0, 1.0, (("\U0001f600" * 4000,) * 20,) * 15),) * 1000
+    wordy = (Surprise(0, 1.0, (("\U0001f600" * 4000,) * 20,) * 15, 3.0),) * 1000
     assert len(json.dumps(update_summary("s", replace(update, surprises=wordy)))) < 900_000

@@ -43,7 +43,7 @@ def ask(request):
     site = Site(Metrics().registry, access=access, snapshots={"s": request.param()})
 
     def make(path, headers=TOKEN, name="s", **query):
-        target = path.format(stream=name, id=10) + "?" + urlencode({"label": "cy"} | query)
+        target = path.format(stream=name, id=10) + "?" + urlencode({"label": "bob"} | query)
         status, body = get(url + target, headers)
         content = strict(SPEC["paths"][path]["get"]["responses"][str(status)])["content"]
         if "application/json" in content:

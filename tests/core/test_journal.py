@@ -8,15 +8,26 @@ from sambaten._scoring import Journal
 from sambaten._snapshot import ComponentEvent, Surprise
 
 
-def record(journal, start, score):
+def record(journal, start, score, anomaly=False):
+    journal.add(Surprise(start, score, (("a",), ("b",)), 3.0, None, start if anomaly else None))
     journal.record(
         SimpleNamespace(
             slices=SimpleNamespace(start=np.array([start])),
             estimated_error=1 / (1 + start),
-            surprises=(Surprise(start, score, (("a",), ("b",))),),
+            bits_per_event=None,
             component_events=(ComponentEvent("birth", start, start),),
         )
     )
+
+
+def test_a_recent_anomaly_stays_listed_however_many_older_ones_were_higher():
+    journal = Journal()
+    for start in range(1500):
+        record(journal, start, 50 if start < 300 else 4 if start == 300 else 1, start <= 300)
+    assert journal.surprise_at(300).incident == 300
+    for start in range(1500, 3000):
+        record(journal, start, 4, anomaly=True)
+    assert len(journal.surprises) == 1200
 
 
 def test_it_keeps_the_latest_surprises_and_the_highest_before_them():

@@ -242,3 +242,18 @@ tests:
             exp_annotations:
               summary: Kafka has taken nothing of stream a for 10m 0s.
               runbook: docs/alerts.md#sambatenproducerbacklog
+
+  - name: a new incident, and an old one
+    interval: 1m
+    input_series:
+      - {series: 'sambaten_incidents_total{stream="a", shape="flood"}', values: 0x20 1x30}
+      - {series: 'sambaten_incidents_total{stream="a", shape="block"}', values: 3x50}
+    alert_rule_test:
+      - alertname: SambatenAnomaly
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: info, stream: a, shape: flood}
+            exp_annotations:
+              summary: Stream a had an anomaly of the shape flood.
+              runbook: docs/alerts.md#sambatenanomaly
+      - {alertname: SambatenAnomaly, eval_time: 40m}

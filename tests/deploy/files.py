@@ -18,6 +18,8 @@ K8S = ROOT / "k8s"
 MONITORING = K8S / "monitoring"
 OVERLAYS = sorted((K8S / "overlays").iterdir())
 DASHBOARDS = sorted((MONITORING / "dashboards").glob("*.json"))
+INCIDENTS = MONITORING / "dashboards" / "incidents.json"
+METRIC_DASHBOARDS = [path for path in DASHBOARDS if path != INCIDENTS]
 # Tools that come as Python packages are installed beside the interpreter.
 SCRIPTS = Path(sys.executable).parent
 

@@ -8,7 +8,14 @@ from urllib.parse import urlencode
 import yaml
 
 from tests.deploy.containers import from_compose
-from tests.deploy.files import DASHBOARDS, MONITORING, alerts, check, panel_queries, read_yaml
+from tests.deploy.files import (
+    METRIC_DASHBOARDS,
+    MONITORING,
+    alerts,
+    check,
+    panel_queries,
+    read_yaml,
+)
 from tests.deploy.running import CONSUMER, PRODUCER, adjusted, await_delivery, events_in_model
 from tests.deploy.sandbox import get
 from tests.deploy.source import Source
@@ -54,7 +61,7 @@ def test_the_stack_runs_and_every_query_has_data(sandbox, tmp_path):
 
     source.release(25)
     await_delivery(producer, source)
-    for title, query in [pair for path in DASHBOARDS for pair in panel_queries(path)]:
+    for title, query in [pair for path in METRIC_DASHBOARDS for pair in panel_queries(path)]:
         consumer.wait_for(lambda query=query: values(query), f"data for {title}: {query}")
         if "$stream" in query:
             assert values(query, stream="another") == []
@@ -70,7 +77,7 @@ def test_the_stack_runs_and_every_query_has_data(sandbox, tmp_path):
 
 
 def assert_legends_and_selectors_have_their_labels():
-    for path in DASHBOARDS:
+    for path in METRIC_DASHBOARDS:
         dashboard = json.loads(path.read_text())
         for target in [t for panel in dashboard["panels"] for t in panel.get("targets", [])]:
             for item in ask("query", query=interpolated(target["expr"], ".*"))["result"]:

@@ -63,7 +63,9 @@ def test_grafana_is_provisioned_with_files_that_exist():
     assert json.loads((files[str(home.parent)] / home.name).read_text())["panels"]
 
     sources = read_yaml(files["/etc/grafana/provisioning/datasources/sambaten.yaml"])
-    (source,) = sources["datasources"]
+    source, api = sources["datasources"]
+    assert grafana.environment["GF_PLUGINS_PREINSTALL"].startswith(api["type"])
+    assert api["jsonData"]["allowedHosts"] == [api["url"]] == ["http://consumer:9464"]
     scrape_interval = read_yaml(DOCKER / "prometheus.yaml")["global"]["scrape_interval"]
     assert source["url"] == "http://prometheus:9090"
     assert source["jsonData"]["timeInterval"] == scrape_interval

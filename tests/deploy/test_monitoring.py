@@ -13,7 +13,9 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.cog.plugins import register_default_plugins
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
-from tests.deploy.files import DASHBOARDS, MONITORING, ROOT, alerts, check, read_yaml
+from sambaten_consumer._answers import respond
+from tests.deploy.files import DASHBOARDS, INCIDENTS, MONITORING, ROOT, alerts, check, read_yaml
+from tests.support.snapshots import DAY, NEW_YEAR, two_groups
 from tests.support.tools import require
 
 CASES = Path(__file__).with_name("alert_cases.yaml")
@@ -58,7 +60,7 @@ def test_dashboard_conforms_to_grafanas_schema(path):
     ],
 )
 def test_the_schema_check_finds_a_fault(right, wrong):
-    assert not conforms(json.loads(DASHBOARDS[0].read_text().replace(right, wrong)))
+    assert not conforms(json.loads(DASHBOARDS[-1].read_text().replace(right, wrong)))
 
 
 @every_dashboard
@@ -70,6 +72,23 @@ def test_panels_tile_the_grid(path):
         for y in range(box["y"], box["y"] + box["h"])
     ]
     assert sorted(cells) == [(x, y) for x in range(24) for y in range(len(cells) // 24)]
+
+
+def test_the_incident_tables_get_their_columns_from_the_api():
+    values = {"${name}": "s", "${__from:date:seconds}": NEW_YEAR + 20 * DAY}
+    values["${__to:date:seconds}"] = NEW_YEAR + 40 * DAY
+    text = re.sub(r"\${(name|__.*?)}", lambda match: str(values[match[0]]), INCIDENTS.read_text())
+    for [query] in (panel["targets"] for panel in json.loads(text)["panels"]):
+        parameters = {item["key"]: item["value"] for item in query["url_options"]["params"]}
+        reply = json.loads(respond(query["url"], parameters, {"s": two_groups()}).body)
+        [row] = reply[query["root_selector"]]
+        cells = [row[column["selector"]] for column in query["columns"]]
+        assert cells == [
+            *[NEW_YEAR + 33 * DAY] * 2,
+            "fan_out",
+            5,
+            "flo reached 2 targets; usually 1",
+        ]
 
 
 def test_generated_files_are_current(tmp_path):

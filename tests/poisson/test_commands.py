@@ -2,8 +2,10 @@
 
 import csv
 import json
+import re
 import runpy
 import shutil
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +18,7 @@ from tests.state.stored_streams import FIXTURES
 from tests.support.command import error_line, run
 from tests.support.consuming import (
     MODEL,
+    Consuming,
     Running,
     assert_counts,
     assert_same_model,
@@ -164,6 +167,31 @@ def test_metrics_and_results_are_in_events(kafka, topic, tmp_path):
         pytest.approx(last, 1e-5),
     )
     assert sum(c["events_per_slice"] for c in results[-1]["components"]) == pytest.approx(12, 1e-4)
+
+
+def test_an_anomaly_reaches_the_metrics_and_the_results_and_kills_change_nothing(
+    kafka, topic, tmp_path
+):
+    messages = slices(0, 24)
+    [part] = messages[19].parts
+    flood = replace(part, events=part.events + 499, values=np.append(part.values[1:], 500))
+    messages[19] = replace(messages[19], parts=(flood,))
+    send(kafka, topic, messages)
+    flags = "--checkpoint-interval", "1ms", "--results-topic", f"{topic}-r"
+    static = {"SAMBATEN_KAFKA_GROUP_INSTANCE_ID": "only"}
+    for sabotage in "update:3", "write:2":
+        options = {"model": COUNTING, "env": static}
+        with Consuming(kafka, topic, tmp_path, *flags, sabotage=sabotage, **options) as consumer:
+            consumer.wait(-signal.SIGKILL)
+    with Consuming(kafka, topic, tmp_path, *flags, **options) as consumer:
+        wait_for_events(tmp_path, 24 * 12 + 499)
+        assert consumer.metric("incidents_total", shape="flood") == 1
+        assert consumer.metric("anomalous_slices_total") == 1
+        consumer.stop()
+    assert_undisturbed(tmp_path, messages, COUNTING)
+    results = [json.loads(record.value()) for record in kafka.read(f"{topic}-r")]
+    [told] = [s["sentence"] for result in results for s in result["surprises"] if s["anomaly"]]
+    assert re.fullmatch(r"a\d reached b\d 50\d times; usually \d or fewer", told)
 
 
 def judge():

@@ -4,12 +4,13 @@ import json
 import shutil
 
 import h5py
+import numpy as np
 import pytest
 
 from sambaten_consumer._pipeline.feeding import feed
 from sambaten_consumer._pipeline.streams import Streams
 from sambaten_state._folder.reading import read_snapshot
-from sambaten_state._schema.migrations import FORMAT_VERSION
+from sambaten_state._schema.migrations import FORMAT_VERSION, migrate
 from sambaten_state._schema.values import Cursor
 from tests.state.stored_streams import CASES, CURSOR, FIXTURES, go_on, make, outline
 from tests.support.slices import labelled_cells, slice_message
@@ -63,6 +64,15 @@ def test_the_first_stored_checkpoint_is_read_and_resumed(tmp_path):
     assert resumed.totals.nonzeros == len(labelled_cells(messages))
     assert resumed.factors[-1].shape == (20, 2)
     assert resumed.weights.min() > 0
+
+
+def test_format_1_keeps_its_anomalies_by_the_rule_of_its_time():
+    scores = np.array([9.0, 9, 9, 9, *[1] * 20, 5])
+    slices = {"start": np.arange(25), "score": scores, "error": np.where(scores == 9, 1, 0.5)}
+    records = [{"start": n, "score": s, "entities": [["a"], ["b"]]} for n, s in enumerate(scores)]
+    tree = migrate({"snapshot": {"slices": slices, "surprises": json.dumps(records)}}, 1)
+    told = json.loads(tree["snapshot"]["surprises"])
+    assert [record["incident"] for record in told] == [None] * 24 + [24]
 
 
 def names_in(folder):

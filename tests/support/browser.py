@@ -1,10 +1,17 @@
 """Headless Chromium, kept from making connections of its own."""
 
+import contextlib
+import itertools
+import json
 import os
 import subprocess
 import tempfile
+from pathlib import Path
 
-from tests.support.tools import require
+from websockets.sync.client import connect
+
+from tests.support.consuming import get
+from tests.support.tools import require, wait_until
 
 _FLAGS = (
     "--headless",
@@ -18,15 +25,79 @@ _FLAGS = (
 )
 
 
+def _command(profile):
+    root = ["--no-sandbox"] if os.geteuid() == 0 else []  # it refuses to start as root otherwise
+    return [require("chromium"), *_FLAGS, *root, f"--user-data-dir={profile}"]
+
+
 def chromium(url, *flags):
     """Open a page once. The result's stderr holds what the page wrote to the console."""
-    root = ["--no-sandbox"] if os.geteuid() == 0 else []  # it refuses to start as root otherwise
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        command = [require("chromium"), *_FLAGS, *root, f"--user-data-dir={profile}"]
         return subprocess.run(
-            [*command, "--enable-logging=stderr", *flags, url],
+            [*_command(profile), "--enable-logging=stderr", *flags, url],
             capture_output=True,
             encoding="utf-8",
             timeout=120,
             check=True,
         )
+
+
+class Tab:
+    """A page that can be clicked and typed into, through the DevTools protocol."""
+
+    def __init__(self, socket):
+        self._socket, self._numbers = socket, itertools.count()
+
+    def _call(self, method, **parameters):
+        number = next(self._numbers)
+        self._socket.send(json.dumps({"id": number, "method": method, "params": parameters}))
+        while (reply := json.loads(self._socket.recv(60))).get("id") != number:
+            pass
+        return reply.get("result", {})
+
+    def value(self, expression):
+        reply = self._call("Runtime.evaluate", expression=expression, returnByValue=True)
+        return reply.get("result", {}).get("value")
+
+    def all(self, selector, attribute="innerText"):
+        found = f"document.querySelectorAll({json.dumps(selector)})"
+        return self.value(f"[...{found}].map(element => element.{attribute})")
+
+    def type(self, selector, text):
+        self.value(f"document.querySelector({json.dumps(selector)}).select()")
+        self.value(f"document.querySelector({json.dumps(selector)}).focus()")
+        self._call("Input.insertText", text=text)
+
+    def open(self, url):
+        self._leave(f"location = {json.dumps(url)}")
+
+    def click(self, selector):
+        """Something that leads to another page."""
+        assert self.all(selector), selector
+        self._leave(f"document.querySelector({json.dumps(selector)}).click()")
+
+    def _leave(self, action):
+        self.value(f"window.left = true; {action}")
+        arrived = "!window.left && document.readyState == 'complete'"
+        wait_until(lambda: self.value(arrived), "the next page")
+
+
+@contextlib.contextmanager
+def open_tab():
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        command = [*_command(profile), "--remote-debugging-port=0", "about:blank"]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            try:
+                with connect(_address(Path(profile, "DevToolsActivePort")), proxy=None) as socket:
+                    yield Tab(socket)
+            finally:
+                process.terminate()
+
+
+def _address(port_file):
+    def pages():
+        listed = get(f"http://127.0.0.1:{port_file.read_text().split()[0]}/json")[1]
+        return [target for target in json.loads(listed or "[]") if target["type"] == "page"]
+
+    wait_until(lambda: port_file.exists() and port_file.read_text() and pages(), "Chromium")
+    return pages()[0]["webSocketDebuggerUrl"]

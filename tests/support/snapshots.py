@@ -4,7 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._snapshot import ComponentEvent, EventFigures, SliceTable, Snapshot, Surprise, Totals
+from sambaten._snapshot import (
+    Cause,
+    ComponentEvent,
+    EventFigures,
+    SliceTable,
+    Snapshot,
+    Surprise,
+    Totals,
+)
 from sambaten._wire.message import Layout
 
 DAY = 86_400
@@ -57,9 +65,11 @@ def two_groups(names=("ann", "bob", "cy", "dee", "eve", "flo"), first=NEW_YEAR, 
     starts = first + DAY * np.arange(40)
     snapshot = snapshot_of([members, members, days], [list(names)] * 2, starts)
     snapshot.slices.score[[12, 33]] = 9, 5
-    surprises = tuple(
-        Surprise(int(starts[day]), snapshot.slices.score[day], ((names[5],), tuple(names[:2])))
-        for day in (12, 33, 38, 39)
+    starts, named = starts.tolist(), ((names[5],), tuple(names[:2]))
+    cause = Cause("fan_out", "partners", 2.0, 1.0, sizes=(1, 2))
+    surprises = (
+        *(Surprise(starts[d], s, named, 3.0, cause, starts[d]) for d, s in ((12, 9.0), (33, 5.0))),
+        *(Surprise(starts[day], 0.6, named, 3.0) for day in (38, 39)),
     )
     events = (
         ComponentEvent("birth", 11, first + 15 * DAY),
@@ -84,10 +94,10 @@ def huge(entities=2000, slices=20_000, rank=64, label="x" * 4000):
     starts = np.cumsum(random.choice([1, 5000], slices, p=[0.999, 0.001])) * DAY
     snapshot = snapshot_of(factors, [[label] * entities] * 2, starts)
     snapshot.slices.score[::100] = 50
-    named = ((label,) * 20,) * 2
+    named, cause = ((label,) * 250,) * 2, Cause("block", "events", 9.0, 1.0, sizes=(250, 250))
     return replace(
         snapshot,
-        surprises=tuple(Surprise(int(start), 50.0, named) for start in starts[::100]),
+        surprises=tuple(Surprise(t, 50.0, named, 3.0, cause, t) for t in starts[::100].tolist()),
         component_events=tuple(ComponentEvent("birth", 10, int(start)) for start in starts[:5000]),
         error_history=np.column_stack([starts, random.random(slices)]),
     )

@@ -106,4 +106,6 @@ def _hearts(anomaly: Surprise) -> list[set[str]]:
     """The hub of a fan, or else the leading entities of each side."""
     shape = anomaly.cause.shape if anomaly.cause else None
     sources, targets = (set(labels[:FEW_NAMED]) for labels in anomaly.entities[:2])
-    return [sources] if shape == "fan_out" else [targets] if shape == "fan_in" else [sources, targets]
+    return (
+        [sources] if shape == "fan_out" else [targets] if shape == "fan_in" else [sources, targets]
+    )

@@ -29,6 +29,7 @@ _AS_GOOD = 3.0  # times the best forecaster's mean square miss
 # period its counts are taken to vary this much more, unless the period has so many slices that a
 # few false alarms are the lesser harm.
 _UNSEEN, _LONGEST_WAIT = {_DAY: 4.0, _WEEK: 1.0}, 400
+_SHARES_DOUBT = 0.05  # of that for shares, in which most of a rhythm cancels
 _MAY_BE_EMPTY = 3.0  # a window with a lower forecast is often empty
 
 # What is kept per series and forecaster: fading sums of the latest counts and of their forecasts,
@@ -47,7 +48,9 @@ class Forecast(NamedTuple):
 
 
 class Rhythms:
-    def __init__(self, window: int) -> None:
+    def __init__(self, window: int, plain: int) -> None:
+        """The first `plain` series always have an exposure of 1; the others are shares."""
+        self._plain = plain
         self._window, self._step = window, max(window, _FINEST)
         self._periods = [period for period in (_DAY, _WEEK) if period >= 2 * window]
         self._firsts = np.cumsum([1, *(-(-p // self._step) for p in self._periods)]).tolist()
@@ -70,19 +73,20 @@ class Rhythms:
         unseen = [p for p in self._periods if self._age <= p <= _LONGEST_WAIT * self._window]
         doubt = max((_UNSEEN[period] for period in unseen), default=0.0)
         low, high, best, spread = _forecast(self._profiles, self._records, self._places(start))
-        return Forecast(low, high, best, spread + doubt, np.minimum(spread, _MOST_FALL) + doubt)
+        doubts = np.where(np.arange(len(low)) < self._plain, doubt, _SHARES_DOUBT * doubt)
+        return Forecast(low, high, best, spread + doubts, np.minimum(spread, _MOST_FALL) + doubts)
 
     def learn(self, start: int, counts: Floats, exposures: Floats, forecast: Forecast) -> None:
         """A series with an exposure of 0 is left as it is."""
         self._age += self._window
         self._learn(start, counts, exposures, forecast, 1, True)
 
-    def skip(self, first: int, end: int, series: int) -> tuple[float, Floats]:
-        """Note that the first `series` were 0 in these windows, at an exposure of 1.
+    def skip(self, first: int, end: int) -> tuple[float, Floats]:
+        """Note that the plain series were 0 in these windows.
 
         Gives the most nats of any, and what was expected of each, over the last week at most.
         """
-        stride = self._step // self._window * self._window
+        stride, series = self._step // self._window * self._window, self._plain
         first = max(first, end - max(_WEEK // stride, 4) * stride)
         exposures, zeros = np.zeros((2, len(self._records)))
         exposures[:series] = 1

@@ -45,7 +45,7 @@ class Scales:
         self._usual: Floats = np.zeros(len(_COLUMNS))
 
     def scores(self, evidence: Mapping[str, Evidence], counted: bool) -> dict[str, float]:
-        """Where no events are `counted`, a block needs less the less the model misses."""
+        """Without `counted` events, a block needs less the less the model misses."""
         usual, scores = dict(zip(_COLUMNS, self._usual.tolist(), strict=True)), {}
         for name, (nats, _) in evidence.items():
             scale = usual[name] + _FLOORS[name] * (1 if counted else max(usual["error"], 0.01) ** 3)

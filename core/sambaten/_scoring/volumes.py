@@ -38,7 +38,7 @@ class Volumes:
     groups; a source in slot 0 has no group."""
 
     def __init__(self, window: int) -> None:
-        self._window, self._rhythms = window, Rhythms(window)
+        self._window, self._rhythms = window, Rhythms(window, plain=2)
         self._slots: Ints = np.zeros(0, np.uint8)  # per source
         self._lately: Floats = np.zeros((0, 2), np.float32)  # per source: weighted sums
         self._weight = 1.0  # of the newest slice; it grows, so that older ones fade
@@ -78,7 +78,9 @@ class Volumes:
                     explain = partial(self._explain, cells, active, shape, *figures)
                     evidence[f"{name}_{shape}"] = Evidence(joint[side, slot], explain)
         counts = counts.copy()
-        counts[1:, :_EAGER_SOURCES] += 1  # as its exposure has, so an empty group learns nothing odd
+        counts[1:, :_EAGER_SOURCES] += (
+            1  # as its exposure has, so an empty group learns nothing odd
+        )
         self._rhythms.learn(cells.start, counts.ravel(), exposures.ravel(), forecast)
         self._remember(active.rows, own[:, _KNOWN:], sums[:, _KNOWN:])
         return evidence
@@ -99,7 +101,7 @@ class Volumes:
         if before is None or before + self._window >= cells.start:
             return {}
         first = before + self._window
-        nats, expected = self._rhythms.skip(first, cells.start, 2)
+        nats, expected = self._rhythms.skip(first, cells.start)
         cause = Cause("silence", "events", 0.0, expected[1], gap=cells.start - first)
         nobody = (np.empty(0, np.int32),) * len(cells.indices)
         return {"gap": Evidence(nats, lambda: Finding(cause, nobody, -expected[1]))}
@@ -119,7 +121,7 @@ class Volumes:
         observed = counts.copy()
         if shape == "surge":
             # The model may have drawn the group's edge wrongly, so name all who came along.
-            chosen = within | ((usual > 0) & (events >= usual + 2) & (events >= 1.5 * usual))
+            chosen = within | ((usual > 0) & (events >= usual + 2) & (events >= 2 * usual))
             entities = cells.involved(np.isin(cells.indices[0], active.rows[chosen]))
             observed[_EVENTS] = events[within].sum()
         else:
@@ -224,5 +226,7 @@ def _judge(
             if count > ceiling:
                 nats[0, slot, column] = nats_beyond(count, ceiling, spread[series])
             elif count < floor:
-                nats[1, slot, column] = nats_beyond(count, floor, (spread if slot else fall)[series])
+                nats[1, slot, column] = nats_beyond(
+                    count, floor, (spread if slot else fall)[series]
+                )
     return exposures, nats, expected

@@ -1,21 +1,28 @@
-"""Surprise scores, against planted structure, NumPy's least squares and brute force."""
+"""Dense blocks, against planted structure, NumPy's least squares and brute force."""
 
 import itertools
 import tracemalloc
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import scipy.linalg
-from sambaten._scoring.surprise import score_slices
 
 from sambaten._algebra.tensor import DenseTensor, SparseTensor
 from sambaten._methods.squares.predict import predict_slices
+from sambaten._scoring.dense_blocks import DenseBlocks
 from sambaten._scoring.peel import BlockFinder
 
 
 def scores_of(tensor, *model):
-    return score_slices(predict_slices(tensor, *model), tensor.shape)
+    *sizes, count = tensor.shape
+    blocks, nobody = DenseBlocks([np.arange(size) for size in sizes]), [[]] * len(sizes)
+    found = SimpleNamespace(score=np.zeros(count), error=np.zeros(count), entities=[nobody] * count)
+    for fit in predict_slices(tensor, *model):
+        found.score[fit.number], found.entities[fit.number] = blocks.densest(fit)
+        found.error[fit.number] = fit.error
+    return found
 
 
 def scored(values, factors=None, *, dense=False, past=None):
@@ -83,14 +90,14 @@ def test_a_group_that_the_model_knows_does_not_hide_a_smaller_new_one():
 
 @pytest.mark.parametrize("dense", [False, True])
 def test_a_known_block_surprises_when_it_wakes_until_it_stays(dense):
-    values = chatter((300, 300, 6))
+    values = chatter((300, 300, 24))
     values[:15, :15] = values[100:120, 100:120] = 1
     groups = np.zeros((300, 2))
     groups[:15, 0] = groups[100:120, 1] = 1
     past = np.tile([0.01, 1], (50, 1))
     past[20, 0] = 1
     woken, plain = (scored(values, [groups] * 2, dense=dense, past=p) for p in (past, None))
-    assert woken.score[:3].min() > 3 > 1.5 > max(woken.score[3:].max(), plain.score.max())
+    assert woken.score[:20].min() > 3 > 1.5 > max(woken.score[21:].max(), plain.score.max())
     assert sorted(woken.entities[0][0]) == list(range(15))
     assert list(woken.error) == list(plain.error)
 
@@ -154,7 +161,7 @@ def test_memory_follows_the_nonzeros_and_not_the_shape():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert scores.score[0] == pytest.approx(0.5)
-    assert [len(rows) for rows in scores.entities[0]] == [20, 20]
+    assert [len(rows) for rows in scores.entities[0]] == [250, 250]
     assert peak < (100 + 2 * 8 * 4) * size  # per cell: work arrays, and two rows of 8 lanes
 
 
