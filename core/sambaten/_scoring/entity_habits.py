@@ -13,7 +13,7 @@ from sambaten._snapshot import Cause
 from sambaten._types import Floats, Ints, State
 from sambaten._wire import Layout
 
-_HALF_LIFE = 300  # slices
+_HALF_LIFE = 2000  # slices
 _UNCLIPPED = 5  # at the stream's start there are no habits yet to clip by
 _DAY = 86_400
 _JITTER = 900  # seconds by which a routine may be early or late

@@ -27,10 +27,10 @@ _FLOORS = {
     "gap": 1.5,
 }
 _COLUMNS = [*_FLOORS, "error", "score"]
-_HISTORY, _LEAST_HISTORY = 1000, 5  # slices
+_HISTORY, _LEAST_HISTORY, _EVERY = 1000, 5, 10  # slices
 _THRESHOLD = 3.0  # at least, at a sensitivity of 1
-_ABOVE_USUAL = 2.5  # times the median score
-_SETTLED = 100  # slices from which the scores' quartiles can be trusted
+_ABOVE_USUAL = 2.0  # times the median score
+_SETTLED = 100  # slices from which quartiles can be trusted, and a median may rise only slowly
 NOTABLE = 1.5  # the score from which a finding is worth telling
 _NARROWEST_FIRST = ("flood", "fan_out", "fan_in", "block", "surge")
 
@@ -63,12 +63,21 @@ class Scales:
         entry = [*nats, error, self._usual[-1] if score is None else score]
         self._history[:, self._slices % _HISTORY] = entry
         self._slices += 1
-        if self._slices < 50 or self._slices % 10 == 0:
-            ordered = np.sort(self._history[:, : self._slices], axis=1)
-            self._usual = ordered[:, ordered.shape[1] // 2].astype(float)
-            if (count := ordered.shape[1]) >= _SETTLED:
-                lower, upper = ordered[-1, [count // 4, 3 * count // 4]].tolist()
-                self._fence = upper + 2 * (upper - lower)
+        if self._slices < 50 or self._slices % _EVERY == 0:
+            self._measure()
+
+    def _measure(self) -> None:
+        ordered = np.sort(self._history[:, : self._slices], axis=1)
+        count = ordered.shape[1]
+        medians = ordered[:, count // 2].astype(float)
+        if self._slices >= _SETTLED:
+            # Otherwise a long attack would become the yardstick.
+            floors = np.array([*_FLOORS.values()])
+            most = (self._usual[: len(floors)] + floors) * 2 ** (_EVERY / _HISTORY) - floors
+            medians[: len(floors)] = np.minimum(medians[: len(floors)], most)
+            lower, upper = ordered[-1, [count // 4, 3 * count // 4]].tolist()
+            self._fence = upper + 2 * (upper - lower)
+        self._usual = medians
 
     def state(self) -> State:
         history = dict(zip(_COLUMNS, self._history[:, : self._slices], strict=True))
