@@ -58,7 +58,7 @@ class Scales:
         return max(_THRESHOLD, _ABOVE_USUAL * float(self._usual[-1]), self._fence) / sensitivity
 
     def note(self, evidence: Mapping[str, Evidence], error: float, score: float | None) -> None:
-        """Give no `score` for a slice that continues an incident: that is no new reason to relax."""
+        """Give no `score` for a slice that continues an incident: that is no reason to relax."""
         nats = [min(evidence[name].nats, 1e30) if name in evidence else 0 for name in _FLOORS]
         entry = [*nats, error, self._usual[-1] if score is None else score]
         self._history[:, self._slices % _HISTORY] = entry
