@@ -64,6 +64,9 @@ services:
       SAMBATEN_DEFAULT_LOSS: poisson
       SAMBATEN_RANK: "10"
       SAMBATEN_HALF_LIFE: 6h
+      SAMBATEN_ARCHIVE_RETENTION: 21d
+      # A file that is sent as the stream `events` may span years, and is kept whole.
+      SAMBATEN_STREAM_SETTINGS: "events: half-life=never archive-retention=never"
       # Serves account names to whoever reaches the port, unless your shell sets a token.
       SAMBATEN_PUBLIC_API: "true"
       SAMBATEN_API_TOKEN:

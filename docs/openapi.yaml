@@ -219,6 +219,7 @@ components:
         loss: {enum: [squares, poisson]}
         bits_per_event: *number
         relative_error: *number
+        recent_error: *number
         error_is_exact: {type: boolean}
         modes: &texts {type: array, items: {type: string}}
         undirected: {type: boolean}

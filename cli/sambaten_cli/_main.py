@@ -9,7 +9,7 @@ import click
 
 from sambaten import InputError, SambatenError
 
-_COMMANDS = ("demo", "fit", "produce", "consume", "inspect", "export", "report")
+_COMMANDS = ("demo", "fit", "produce", "consume", "inspect", "export", "report", "erase")
 
 
 class _Commands(click.Group):

@@ -43,7 +43,7 @@ _TOTALS = {
     "nonzeros": "Nonzeros folded into the model.",
     "updates": "Batches folded into the model.",
     "rejected_updates": "Updates whose result was numerically unsound and was discarded.",
-    "evicted_entities": "Entities dropped to stay within --max-entities.",
+    "evicted_entities": "Entities dropped to stay within --max-entities, or as faded or erased.",
     "retired_slices": "Slices that left the summary to stay within --summary-nonzeros.",
     "archived_slices": "Time rows moved to the archive to stay within --max-slices.",
 }
@@ -53,15 +53,17 @@ _COUNTERS = _TOTALS | {
     "checkpoint_fallbacks": "Damaged checkpoints passed over for an older one.",
     "phase_seconds": "Time spent in each phase of the update, and on checkpoints.",
     "component_events": "Births, fadings and returns of components.",
+    "clock_leaps": "Leaps of the dates that the half-life did not follow.",
     "anomalous_slices": "Slices whose score was above the threshold.",
     "incidents": "Runs of anomalous slices with one cause, by the shape of the first.",
 }
 _GAUGES = {
-    "stream_halted": "1 if an update failed and the stream waits for a restart.",
+    "stream_halted": "1 if an update failed or no checkpoint is sound, until a restart.",
     "buffered_slices": "Slices read and not yet folded in.",
     "retained_nonzeros": "Nonzeros in the summary.",
     "entities": "Entities in each mode, as of the last checkpoint.",
     "relative_error": "Relative error over the whole stream, as of the last checkpoint.",
+    "recent_error": "The same over the latest 100 slices, weighted by any half-life.",
     "relative_error_exact": "1 if the relative error is exact, 0 if it is an estimate.",
     "batch_error": "Mean relative error on the last batch's slices, before learning them.",
     "bits_per_event": "Gained over popularity alone, over the stream. Poisson loss only.",
@@ -176,6 +178,7 @@ class StreamMetrics:
         self.set("retained_nonzeros", update.summary_nonzeros)
         self.set("batch_error", float(update.slices.error.mean()))
         self.set("surprise_score", float(update.slices.score.max()))
+        self.count("clock_leaps", update.clock_leaps)
         self._count_anomalies(update.surprises)
         self.set("newest_slice_timestamp_seconds", int(update.slices.start.max()))
         self.set("last_update_timestamp_seconds", time.time())
@@ -199,6 +202,8 @@ class StreamMetrics:
 
     def published(self, snapshot: Snapshot) -> None:
         self.set("relative_error", snapshot.relative_error)
+        if snapshot.recent_error is not None:
+            self.set("recent_error", snapshot.recent_error)
         self.set("relative_error_exact", snapshot.error_is_exact)
         self._replace("entities", dict(enumerate(map(len, snapshot.labels))))
         ids, weights = snapshot.component_ids.tolist(), snapshot.weights.tolist()

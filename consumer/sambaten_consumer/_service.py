@@ -17,7 +17,7 @@ from typing import Any
 from sambaten import InputError
 from sambaten._snapshot import Snapshot
 from sambaten_consumer._executors import open_executor
-from sambaten_consumer._http import Access, Site, listen, serving
+from sambaten_consumer._http import Access, Shelf, Site, listen, serving
 from sambaten_consumer._kafka import (
     Clients,
     Controls,
@@ -29,6 +29,7 @@ from sambaten_consumer._kafka import (
     Outlets,
     Ownership,
     Watch,
+    check_rights,
 )
 from sambaten_consumer._metrics import Metrics
 from sambaten_consumer._pipeline import Streams
@@ -66,7 +67,9 @@ def consume(job: Job, controls: Controls) -> None:
     metrics = Metrics()
     snapshots: dict[str, Snapshot] = {}
     listener = listen(job.http.http)
-    site = Site(metrics.registry, access=Access(job.http, listener), snapshots=snapshots)
+    site = Site(
+        metrics.registry, access=Access(job.http, listener), snapshots=Shelf(job.state, snapshots)
+    )
     with ExitStack() as stack:
         url = stack.enter_context(serving(listener, site))
         executor = stack.enter_context(open_executor(job.executor))
@@ -75,6 +78,8 @@ def consume(job: Job, controls: Controls) -> None:
         homes = Homes(job.state, streams)
         clients = Clients(job.kafka, job.consumer.group)
         clients.reach()
+        outputs = filter(None, [dead_letters, job.consumer.results_topic])
+        check_rights(clients, job.topic, job.consumer.group, outputs)
         watch = stack.enter_context(Watch(clients, job.topic))
         metrics.kafka_up.set_function(lambda: watch.current is not None)
         if not _await_topic(watch, job, controls.stop):

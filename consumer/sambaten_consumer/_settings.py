@@ -1,12 +1,12 @@
 """The consumer's settings, besides Kafka's and the model's. Imports nothing heavy."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from sambaten import InputError
 from sambaten._fields import Settings, address, choice, duration, integer, setting, switch, text
-from sambaten._settings import LOSSES
+from sambaten._settings import LOSSES, ModelSettings
 
 DEFAULT_ADDRESS = ("127.0.0.1", 9464)
 
@@ -90,8 +90,32 @@ class BatchSettings(Settings):
     )
 
 
+def _stream_settings(value: Any) -> dict[str, dict[str, Any]]:
+    if isinstance(value, dict):
+        return value
+    known = {field.name: cls for cls in (ModelSettings, BatchSettings) for field in fields(cls)}
+    found: dict[str, dict[str, Any]] = {}
+    for entry in filter(str.strip, re.split(r"[;\n]", value)):
+        stream, colon, pairs = (part.strip() for part in entry.partition(":"))
+        if not (colon and re.fullmatch(r"[A-Za-z0-9._-]+", stream) and pairs):
+            raise ValueError("write it as 'mail: rank=14 half-life=never; tags: rank=30'")
+        for flag, _, given in (pair.partition("=") for pair in pairs.split()):
+            name = flag.removeprefix("--").replace("-", "_")
+            if name not in known:
+                raise ValueError(f"{flag} is not a setting of the model or of its batches")
+            parsed: Any = {"true": True, "false": False}.get(given, given)
+            found.setdefault(stream, {})[name] = getattr(known[name](**{name: parsed}), name)
+    return found
+
+
 @dataclass(frozen=True)
-class NewStreamSettings(Settings):
+class PerStreamSettings(Settings):
+    stream_settings: dict[str, dict[str, Any]] | None = setting(  # noqa: RUF009
+        None,
+        _stream_settings,
+        "Model and batch settings of single streams, which overrule the flags.",
+        metavar="'NAME: FLAG=VALUE ...; ...'",
+    )
     default_loss: str | None = setting(
         None,
         choice(*LOSSES),

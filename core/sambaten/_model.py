@@ -1,7 +1,7 @@
 """The model of one stream: takes each batch through its data, its method and the scoring."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +23,7 @@ from sambaten._scoring import Detector, Journal, Lifecycle
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
 from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Totals, Update
 from sambaten._threads import single_threaded_blas
-from sambaten._types import State
+from sambaten._types import Ints, State
 from sambaten._wire import Layout, Message
 
 __all__ = ["Model", "warm_up"]
@@ -55,33 +55,37 @@ class Model:
 
     @single_threaded_blas()
     def fold(
-        self, messages: Sequence[Message], executor: Executor | None = None, *, last: bool = False
+        self,
+        messages: Sequence[Message],
+        executor: Executor | None = None,
+        waiting: Sequence[int] | None = None,
     ) -> Update:
         """Learn from one batch: all parts of these messages, at least one, all accepted.
 
-        With `last` the input ends here, perhaps in the middle of a window.
+        `waiting` has the starts of the later windows that are buffered, ascending. If it is empty,
+        the input may have ended in the middle of a window.
         """
         data, timed, before = self._data, PhaseTimer(), self.totals
         starts = {part.start for message in messages for part in message.parts}
         if not starts or not all(map(self.accepts, starts)):
             raise ValueError("a batch needs at least one part, and none that is too late")
-        earlier = len(data.timeline)
+        earlier, leaps = len(data.timeline), data.timeline.clock.leaps
         with timed("prepare"):
             arrivals = gather(messages, data.modes, self.layout.undirected)
             intake = self._take_in(arrivals, tuple(map(len, data.modes)))
         with timed("score"):
             data.credit(intake)
             fits = self._method.predict(intake.batch, earlier)
-            surprises = self._detector.score(intake.batch, fits, earlier, last)
+            surprises = self._detector.score(intake.batch, fits, earlier, waiting == [])
         slices = data.timeline.table(intake.batch.rows[-1])
-        progress = self._learn(intake, max(starts), executor, timed)
+        progress = self._learn(intake, (max(starts), waiting or ()), executor, timed)
         if progress and len(progress.ids):
             with timed("score"):
                 self._detector.assign(intake.batch.rows[0], progress.ids, progress.amounts())
         with timed("evict"):
-            for mode, rows in data.evict():
-                self._method.keep(mode, rows)
-                self._detector.keep(mode, rows)
+            # Looking for faded entities takes a pass over all, so it waits for a rare occasion.
+            archived = self.totals.archived_slices > before.archived_slices
+            self._keep(data.evict(faded=archived and self.settings.half_life is not None))
         events: list[ComponentEvent] = []
         if progress:
             new = intake.batch.rows[-1] >= earlier
@@ -102,6 +106,7 @@ class Model:
             shape=(*data.sizes, self.totals.slices),
             summary_nonzeros=data.summary_nonzeros,
             layout=self.layout,
+            clock_leaps=data.timeline.clock.leaps - leaps,
             group_events=_events_per_slice(progress),
             bits_per_event=progress.bits_per_event if progress else None,
         )
@@ -113,7 +118,7 @@ class Model:
         """`fold` for slices whose entities are numbers: nothing is labelled, scored or evicted."""
         arrivals = {t: Arrival(cells, 0) for t, cells in enumerate(slices, self.totals.slices)}
         sizes = tuple(map(max, self._data.sizes, *(cells.shape for cells in slices)))
-        self._learn(self._take_in(arrivals, sizes), max(arrivals), executor, PhaseTimer())
+        self._learn(self._take_in(arrivals, sizes), (max(arrivals), ()), executor, PhaseTimer())
 
     @single_threaded_blas()
     def snapshot(self) -> Snapshot:
@@ -125,6 +130,12 @@ class Model:
             surprises=self._journal.surprises,
             component_events=tuple(self._journal.component_events),
         )
+
+    @single_threaded_blas()
+    def erase(self, names: Set[str]) -> None:
+        """Forget these entities, their cells, and that anomalies named them."""
+        self._keep(self._data.erase(names))
+        self._journal.erase(names)
 
     def take_segments(self) -> list[Segment]:
         """Those made since the last call. Store them before a checkpoint that counts them."""
@@ -144,16 +155,23 @@ class Model:
             "detector": self._detector.state(),
         }
 
+    @single_threaded_blas()
     def restore(self, state: State) -> None:
-        """On a new model with the same settings and layout."""
-        self._rank, self._rank_due = state["rank"], state["rank_due"]
+        """On a new model with the same layout and `Identity`. Its `Policy` may differ."""
+        if self.settings.rank == "auto":
+            self._rank, self._rank_due = state["rank"], state["rank_due"]
         self._explained, self._samples = state["explained"], state["samples"]
         self._data.restore(state["data"])
         self._method.restore(state["method"])
         self._lifecycle.restore(state["lifecycle"])
         self._journal.restore(state["journal"])
-        if detector := state.get("detector"):  # format 1 has none
-            self._detector.restore(detector)
+        self._detector.restore(state.get("detector"))
+        self._keep(self._data.evict())
+
+    def _keep(self, shrunk: Iterable[tuple[int, Ints]]) -> None:
+        for mode, rows in shrunk:
+            self._method.keep(mode, rows)
+            self._detector.keep(mode, rows)
 
     def _take_in(self, arrivals: Mapping[int, Arrival], sizes: tuple[int, ...]) -> Intake:
         if self.settings.loss == "poisson" and any(
@@ -170,12 +188,19 @@ class Model:
         return intake
 
     def _learn(
-        self, intake: Intake, newest: int, executor: Executor | None, timed: PhaseTimer
+        self,
+        intake: Intake,
+        front: tuple[int, Sequence[int]],
+        executor: Executor | None,
+        timed: PhaseTimer,
     ) -> Progress | None:
-        """Update the method, then let old slices go. None if the update was rejected."""
+        """Update the method, then let old slices go. None if the update was rejected.
+
+        `front` holds the batch's last start, and those that wait for later batches.
+        """
         data, random = self._data, np.random.default_rng([self.settings.seed, self.totals.updates])
         with timed("prepare"):
-            leaving, gone = data.overflow(newest)
+            leaving, gone = data.overflow(*front)
             self._choose_rank(random)
         what = intake.batch, intake.replaced, leaving, intake.decay, self._rank, data
         step, progress = Step(*what, random, executor or InlineExecutor(), timed), None
@@ -185,7 +210,7 @@ class Model:
             if data.weighted_energy > 0:
                 self._explained = progress.explained / data.weighted_energy
         data.totals = data.totals.plus(updates=1, rejected_updates=int(progress is None))
-        data.retire(leaving)
+        data.retire(leaving, front[0])
         if len(gone):
             kept = np.delete(np.arange(len(data.timeline)), gone)
             data.move_to_archive(kept, gone, *self._method.archive(kept, gone))

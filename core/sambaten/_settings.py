@@ -27,6 +27,10 @@ def _sampling_factor(value: Any) -> tuple[float, ...]:
     return factors
 
 
+def _duration_or_never(value: Any) -> float | None:
+    return None if value == "never" else duration(value)
+
+
 def _sensitivity(value: Any) -> float:
     if not 0.01 <= float(value) <= 100:
         raise ValueError("give a number from 0.01 to 100")
@@ -81,9 +85,9 @@ class Policy(Settings):
     nonnegative: bool = setting(False, switch, "Keep every factor at or above zero.")
     half_life: float | None = setting(
         None,
-        duration,
+        _duration_or_never,
         "Age at which a slice counts half. For tensors, one index is one second.",
-        metavar="DURATION",
+        metavar="DURATION|never",
         shown="never",
     )
     quality_control: bool = setting(
@@ -95,19 +99,31 @@ class Policy(Settings):
         "Most entities per mode; beyond it the least important are evicted.",
         metavar="N",
     )
-    max_slices: int = setting(
-        100_000,
+    max_slices: int | None = setting(
+        None,
         integer(1, MAX_ROWS),
         "Most rows of the time factor to hold in memory; older ones go to the archive.",
         metavar="N",
+        shown="100000; with a half-life those of 16 half-lives, but 2000 to 100000",
     )
-
+    archive_retention: float | None = setting(
+        None,
+        _duration_or_never,
+        "Delete time rows from the archive once they are this much older than the newest slice.",
+        metavar="DURATION|never",
+        shown="never",
+    )
     sensitivity: float = setting(
         1.0,
         _sensitivity,
         "Divides the score from which a slice is an anomaly: 2 flags more, 0.5 fewer.",
         metavar="X",
     )
+
+    def most_slices(self, window: int) -> int:
+        """Slices that weigh next to nothing would only make each checkpoint dearer."""
+        weighing = 16 * (self.half_life or math.inf) / window
+        return self.max_slices or int(min(max(weighing, 2000), 100_000))
 
     def sampling_factors(self, order: int) -> tuple[float, ...] | None:
         """One factor per mode of a tensor of that order, if any was set."""

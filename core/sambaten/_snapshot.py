@@ -107,6 +107,7 @@ class Update:
     shape: tuple[int, ...]
     summary_nonzeros: int
     layout: Layout
+    clock_leaps: int = 0  # of the dates, which the half-life did not follow
     # Under the Poisson loss:
     group_events: Mapping[int, float] | None = None  # leading group's id -> events per slice
     bits_per_event: float | None = None  # gained on this batch; None for the first
@@ -160,6 +161,8 @@ class Snapshot:
     surprises: tuple[Surprise, ...] = ()  # of the latest slices and the anomalies, by start
     component_events: tuple[ComponentEvent, ...] = ()  # the latest, oldest first
     events: EventFigures | None = None  # under the Poisson loss
+    recent_error: float | None = None  # over the latest slices, if the summary holds any
+    first_segment: int = 0  # earlier ones are beyond the archive's retention
     bits_history: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # as `error_history`
 
     @property
@@ -171,7 +174,7 @@ class Snapshot:
         return (*map(len, self.factors[:-1]), self.totals.slices)
 
     def with_archive(self, segments: Sequence[Segment]) -> "Snapshot":
-        """The snapshot with every slice ever seen, given segments 0 to `self.segments - 1`."""
+        """The snapshot with the slices of these segments too: the last ones, with no gap."""
         table = SliceTable.join([self.slices, *(segment.slices for segment in segments)])
         order = np.argsort(table.start, kind="stable")
 

@@ -23,6 +23,7 @@ configMapGenerator:
       - SAMBATEN_DEFAULT_LOSS=poisson
       - SAMBATEN_RANK=10
       - SAMBATEN_HALF_LIFE=6h
+      - SAMBATEN_ARCHIVE_RETENTION=21d
   - name: sambaten-producer
     literals:
       - SAMBATEN_STREAM=bluesky

@@ -115,6 +115,24 @@ groups:
           summary: 'The error on new slices of stream {{ $labels.stream }} rose to {{ printf "%.2f" $value }}.'
           runbook: docs/alerts.md#sambatenerrordrift
 
+      - record: stream:sambaten_recent_error:max
+        expr: max by (namespace, stream) (sambaten_recent_error)
+
+      - record: stream:sambaten_recent_error:avg1d
+        expr: avg_over_time(stream:sambaten_recent_error:max[1d] offset 1h)
+
+      - alert: SambatenRecentErrorDrift
+        expr: |-
+          avg_over_time(stream:sambaten_recent_error:max[1h])
+          > stream:sambaten_recent_error:avg1d
+            + clamp_min((0.5 - abs(stream:sambaten_recent_error:avg1d - 0.5)) / 2, 0.01)
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'The recent error of stream {{ $labels.stream }} rose to {{ printf "%.2f" $value }}.'
+          runbook: docs/alerts.md#sambatenrecenterrordrift
+
       - alert: SambatenAnomaly
         expr: sum by (namespace, stream, shape) (increase(sambaten_incidents_total[15m])) > 0
         labels:
@@ -141,6 +159,15 @@ groups:
         annotations:
           summary: "The producer of stream {{ $labels.stream }} is mostly without its source."
           runbook: docs/alerts.md#sambatensourcedisconnected
+
+      - alert: SambatenSourceSilent
+        expr: increase(sambaten_producer_events_total[15m]) == 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The producer of stream {{ $labels.stream }} has sent no event for a long time."
+          runbook: docs/alerts.md#sambatensourcesilent
 
       - alert: SambatenSourceGap
         expr: |-

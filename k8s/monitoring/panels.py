@@ -181,9 +181,10 @@ MODEL = {
         Panel(
             "Relative error",
             "0 is a perfect fit and 1 explains nothing. New slices are measured before they are "
-            "learned. The whole stream's figure is an estimate once slices have left the summary.",
+            "learned. With a half-life the whole stream's figure drifts to 1, so go by the recent.",
             "none",
             {
+                "{{stream}} recent": _gauge("recent_error"),
                 "{{stream}} whole stream": _gauge("relative_error"),
                 "{{stream}} new slices": _gauge("batch_error"),
             },

@@ -77,6 +77,19 @@ class Cluster:
         config = _READING_DEFAULTS | given | _READING
         return self._client(Consumer, config | {"group.id": group})
 
+    def admin(self) -> AdminClient:
+        """Its questions create no topic."""
+        return self._client(AdminClient, self._config | {"allow.auto.create.topics": False})
+
+    def partitions(self, topic: str) -> list[int]:
+        """Of a topic that must exist."""
+        self.reach()
+        with self.attempt(f"look up the topic {topic}; check --topic"):
+            found = self.admin().list_topics(topic, timeout=REQUEST_SECONDS).topics[topic]
+            if found.error is not None:
+                raise KafkaException(found.error)
+        return sorted(found.partitions)
+
     def reach(self) -> None:
         """Raises SambatenError within seconds unless a broker answers. Changes nothing."""
         if self._reached:
@@ -133,7 +146,7 @@ class Cluster:
         log.log(logging.INFO if asked_for else logging.DEBUG, "%s", line)
 
     def _create(self, topic: str) -> None:
-        admin = self._client(AdminClient, self._config)
+        admin = self.admin()
         with self.attempt(f"create the topic {topic}; create it yourself, or check --topic"):
             try:
                 request = admin.create_topics([NewTopic(topic)], request_timeout=REQUEST_SECONDS)

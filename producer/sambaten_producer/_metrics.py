@@ -14,6 +14,7 @@ SkipReason: TypeAlias = Literal[
     "ignored",  # well-formed, but not an interaction that was asked for
     "repeat",  # delivered before
     "stale",  # replayed from further back than the ids remembered, so taken as delivered before
+    "history",  # an account's old records, sent again after a resync
     "malformed",
 ]
 

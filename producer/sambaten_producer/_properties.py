@@ -48,7 +48,25 @@ def permitted(properties: Mapping[str, Any]) -> dict[str, Any]:
             passed[_ALIASES.get(key, key)] = value
         elif str(value).lower() not in rule[0]:
             raise InputError(f"the Kafka setting {key} cannot be changed ({rule[1]}): remove it")
+    _check_token_source(passed)
     return passed
+
+
+def _check_token_source(properties: Mapping[str, Any]) -> None:
+    """Without one, librdkafka waits in silence for a token from the program."""
+    values = {str(key): str(value).lower() for key, value in properties.items()}
+    mechanism = values.get("sasl.mechanism") or values.get("sasl.mechanisms")
+    if (
+        mechanism == "oauthbearer"
+        and values.get("security.protocol", "").startswith("sasl")
+        and values.get("sasl.oauthbearer.method") != "oidc"
+        and values.get("enable.sasl.oauthbearer.unsecure.jwt") != "true"
+        and "oauth_cb" not in values
+    ):
+        raise InputError(
+            "OAUTHBEARER has no source of tokens: set sasl.oauthbearer.method=oidc, with its "
+            "token.endpoint.url, client.id and client.secret, or use another sasl.mechanism"
+        )
 
 
 def redact(text: str, properties: Mapping[str, Any]) -> str:

@@ -37,14 +37,15 @@ class Sender:
         """Queue a message. Blocks while the queue is full."""
         self.send_encoded(message.stream, encode(message))
 
-    def send_encoded(self, stream: str, value: bytes) -> None:
+    def send_encoded(self, stream: str, value: bytes, partition: int = -1) -> None:
+        """Without a `partition`, to that of the stream."""
         if not self.delivered:
             # A broker takes any sequence number from a producer it has not heard from, so the
             # second message could arrive though the first was refused.
             self.flush()
         if not self.pending:
             self._progressed = time.monotonic()
-        while not self._queue(stream, value):
+        while not self._queue(stream, value, partition):
             self._wait()
         self.pending += 1
         self.poll()
@@ -82,10 +83,12 @@ class Sender:
         finally:
             self.abandon()
 
-    def _queue(self, stream: str, value: bytes) -> bool:
+    def _queue(self, stream: str, value: bytes, partition: int) -> bool:
         self._check()
         try:
-            self._client.produce(self._topic, value, stream, on_delivery=self._on_delivery)
+            self._client.produce(
+                self._topic, value, stream, partition, on_delivery=self._on_delivery
+            )
         except BufferError:
             return False
         except KafkaException as error:

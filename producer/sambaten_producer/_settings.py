@@ -112,10 +112,16 @@ class LiveSettings(Settings):
     interactions: tuple[str, ...] | None = setting(
         None,
         _names,
-        "What to count. jetstream: like, repost, follow, reply, hashtag. "
+        "What to count. jetstream: like, repost, follow, reply, quote, mention, link, hashtag. "
         "mastodon: mention, reply, boost, hashtag.",
         metavar="KIND[,KIND...]",
-        shown="all but hashtag",
+        shown="jetstream: the first four; mastodon: mention, and on user or list streams three",
+    )
+    target: str = setting(
+        "account",
+        choice("account", "post"),
+        "For jetstream: what a like, repost, reply or quote is aimed at.",
+        metavar="account|post",
     )
     by_type: bool = setting(False, switch, "Add the kind of interaction as a fourth mode.")
     stall_timeout: float | None = setting(

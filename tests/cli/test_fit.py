@@ -97,8 +97,10 @@ def test_archived_time_rows_are_exported(tmp_path):
     assert np.linalg.norm(tensor - model) < 0.05 * np.linalg.norm(tensor)
     segment = StreamFolder(tmp_path, "default").segment(0)
     segment.unlink()
-    with pytest.raises(SambatenError, match=f"{segment.name} is missing"):
-        exported(tmp_path)
+    left = exported(tmp_path)
+    assert 15 < len(left["slice_start"]) < 60
+    np.testing.assert_array_equal(left["factor_2"], arrays["factor_2"][-len(left["factor_2"]) :])
+    assert f"{segment.name} is missing" in run("inspect", tmp_path).stderr
 
 
 def test_the_same_file_counts_once_and_another_adds_up(tmp_path, capsys):
@@ -174,7 +176,7 @@ def test_a_wrong_call_is_one_line_and_changes_no_state(tmp_path):
         ([*arguments, *fresh, "--sampling-factor", "2,2"], "--sampling-factor"),
         ([*arguments, *fresh, "--stream", "../up"], "cannot name a stream"),
         ([*arguments, "--state", arguments[0]], "is not a folder"),
-        ([*arguments, *state, "--rank", 3], "--rank 3 conflicts"),
+        ([*arguments, *state, "--transform", "none"], "--transform none conflicts"),
         ([*arguments, *state, "--window", "1m"], "windows of 1s, not events of order 3 in windows"),
     ]:
         assert said in error_line("fit", *wrong)

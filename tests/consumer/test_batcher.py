@@ -175,7 +175,7 @@ def test_checkpoints_take_a_tenth_of_the_time_however_large_they_grow(streams):
         clock.now += 1
         cadence = cadences[step % streams]
         cadence.changed()
-        if cadence.due(caught_up=False, moved=True):
+        if cadence.due(caught_up=False):
             cost = 2 + step / 1000
             clock.now += cost
             spent += cost
@@ -183,17 +183,14 @@ def test_checkpoints_take_a_tenth_of_the_time_however_large_they_grow(streams):
     assert 0.08 < spent / clock.now < 0.11
 
 
-def test_a_quiet_stream_is_saved_at_once_and_a_mere_cursor_rarely():
+def test_a_quiet_stream_is_saved_at_once_and_only_once():
     clock = Clock()
     cadence = Cadence(Budget(10, clock))
     cadence.changed()
-    assert not cadence.due(caught_up=True, moved=True)
+    assert not cadence.due(caught_up=True)
     clock.now = 1
-    assert not cadence.due(caught_up=False, moved=True)
-    assert cadence.due(caught_up=True, moved=True)
+    assert not cadence.due(caught_up=False)
+    assert cadence.due(caught_up=True)
     cadence.saved(0.01)
-    clock.now = 100
-    assert not cadence.due(caught_up=True, moved=True)
     clock.now = 400
-    assert cadence.due(caught_up=True, moved=True)
-    assert not cadence.due(caught_up=True, moved=False)
+    assert not cadence.due(caught_up=True)

@@ -9,7 +9,7 @@ import pytest
 
 from sambaten import InputError, SambatenError
 from sambaten._model import Model
-from sambaten_state._folder import sealed
+from sambaten_state._folder import read_snapshot, sealed
 from tests.support.command import error_line
 from tests.support.consuming import (
     Consuming,
@@ -89,14 +89,66 @@ def test_a_stream_whose_folder_was_removed_is_rebuilt_in_full(kafka, topic, stat
     assert_undisturbed(state, slices(0, 6) + slices(0, 6, "other"))
 
 
+def test_a_quiet_stream_does_not_need_what_retention_deletes_of_a_busy_one(kafka, topic, state):
+    with Consuming(kafka, topic, state) as killed:
+        send(kafka, topic, slices(0, 30, "busy"))
+        wait_until(lambda: kafka.committed(topic, topic) == 36, "the commit")
+        killed.check_alive()
+    kafka.delete_records(topic, 36)
+    send(kafka, topic, slices(6, 9))
+    consume_all(kafka, topic, state)
+    assert_undisturbed(state, slices(0, 9) + slices(0, 30, "busy"))
+
+
+@pytest.mark.parametrize("remedy", ["restore", "remove"])
+def test_a_stream_with_only_damaged_checkpoints_holds_up_no_other(kafka, topic, state, remedy):
+    backup = shutil.copytree(state / "default", state.parent / "backup")
+    for path in (state / "default").glob("*.h5"):
+        path.write_bytes(flip_a_bit(path.read_bytes()))
+    send(kafka, topic, slices(6, 9) + slices(0, 6, "other"))
+    with Running(kafka, topic, state) as consumer:
+        wait_for_events(state, 72, "other")
+        assert consumer.metric("stream_halted", stream="default") == 1
+        assert '"total":1' in consumer.get("/api/v1/streams")[1]
+    shutil.rmtree(state / "default")
+    if remedy == "restore":
+        backup.rename(state / "default")
+    consume_all(kafka, topic, state)
+    assert_undisturbed(state, slices(0, 9) + slices(0, 6, "other"))
+
+
+def test_any_consumer_answers_for_any_stream_of_the_folder(kafka, topic, state):
+    with Running(kafka, kafka.create_topic(), state) as stranger:
+        stranger.wait_ready()
+        assert '"events":72,' in stranger.get("/api/v1/streams/default")[1]
+        send(kafka, topic, slices(6, 9))
+        consume_all(kafka, topic, state)
+        assert '"events":108,' in stranger.get("/api/v1/streams")[1]
+        assert "<h1><span>sambaten /</span>" in stranger.get("/")[1]
+        assert stranger.get("/?stream=../default")[0] == 404
+
+
+def test_streams_have_settings_of_their_own(kafka, topic, state):
+    send(kafka, topic, slices(0, 6, "other"))
+    own = "default: rank=3 half-life=never; other: loss=poisson"
+    with Consuming(
+        kafka, topic, state, "--half-life=1h", "--stream-settings", own, "--until-idle=1s"
+    ) as consumer:
+        consumer.wait()
+    assert "stream default: goes on with --rank 3 (was --rank 2)\n" in consumer.log
+    snapshots = [read_snapshot(state, name)[1] for name in ("default", "other")]
+    assert [(s.loss, len(s.weights)) for s in snapshots] == [("squares", 3), ("poisson", 2)]
+    assert "not a setting" in refused(kafka, topic, state, "--stream-settings", "a: b=1", expect=2)
+
+
 def test_a_newer_format_is_refused_by_name(kafka, topic, state):
     newest(state).write_bytes(sealed.pack({"format_version": 7}))
     assert "format version 7" in refused(kafka, topic, state, expect=1)
 
 
 def test_a_conflicting_setting_is_refused(kafka, topic, state):
-    line = refused(kafka, topic, state, "--rank", 5, expect=2)
-    assert "--rank 5" in line and "--rank 2" in line
+    line = refused(kafka, topic, state, "--loss", "poisson", expect=2)
+    assert "--loss poisson" in line and "--loss squares" in line
 
 
 def test_an_unreachable_broker_is_refused(tmp_path):

@@ -186,7 +186,7 @@ def test_the_cursor_and_the_buffer_are_saved_before_any_batch(tmp_path):
         pipeline.offer(slice_message(1, [0]))
         pipeline.cursor = cursor
         assert pipeline.checkpoint().cursor == cursor
-    assert Streams(tmp_path, {}).survey() == {"default": cursor}
+    assert Streams(tmp_path, {}).check("default") == cursor
     with pytest.raises(InputError, match="no model yet"):
         read_snapshot(tmp_path, None)
     with claim(tmp_path) as pipeline:
@@ -207,10 +207,8 @@ def test_settings_come_from_the_checkpoint(tmp_path):
 @pytest.mark.parametrize(
     ("chosen", "said"),
     [
-        ({"rank": 5}, r"--rank 5 conflicts .* made with --rank 2:"),
-        ({"batch_slices": 10}, r"--batch-slices 10 conflicts .* made with --batch-slices 3:"),
-        ({"nonnegative": True}, r"--nonnegative conflicts .* made with no --nonnegative:"),
-        ({"half_life": 60.0}, r"--half-life 60 conflicts .* made with no --half-life:"),
+        ({"method": "paper"}, r"--method paper conflicts .* made with --method sambaten:"),
+        ({"transform": "none", "rank": 5}, r"--transform none conflicts .* --transform log1p:"),
     ],
 )
 def test_a_conflict_changes_nothing_and_fences_nobody(tmp_path, chosen, said):

@@ -15,7 +15,7 @@ def test_a_slice_counts_half_after_each_half_life():
     clock = Clock(half_life=10)
     clock.advance([0, 10, 20, 30, 40])
     assert clock.now == 20
-    assert clock.advance([50, 60]) == 0.25
+    assert clock.advance([50, 60])[0] == 0.25
     assert clock.weights(np.array([40, 30, 10])).tolist() == [1, 0.5, 0.125]
 
 
@@ -24,13 +24,23 @@ def test_the_clock_ignores_a_stray_slice_and_never_goes_back():
     clock.advance([0, 1, 2, 3, 4])
     clock.advance([10**9])
     assert clock.now == 3
-    assert clock.advance([-5, -4, -3, -2, -1]) == 1
+    assert clock.advance([-5, -4, -3, -2, -1])[0] == 1
     assert clock.now == 3
+
+
+def test_a_leap_ages_by_four_half_lives_once_however_often_the_dates_flip():
+    clock = Clock(half_life=100)
+    clock.advance([*range(10)])
+    for turn in range(1, 20):
+        for first in 10**7 + 5 * turn, 5 + 5 * turn:
+            _, stamps = clock.advance([*range(first, first + 5)])
+            assert clock.weights(stamps).min() > 0.97
+    assert 400 < clock.now < 400 + 2 * 105
 
 
 def test_without_a_half_life_nothing_ages():
     clock = Clock(None)
-    assert clock.advance([0, 10**6, 10**7]) == 1
+    assert clock.advance([0, 10**6, 10**7])[0] == 1
     assert clock.weights(np.array([-(10**9)])).tolist() == [1]
 
 

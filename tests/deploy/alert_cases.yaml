@@ -257,3 +257,33 @@ tests:
               summary: Stream a had an anomaly of the shape flood.
               runbook: docs/alerts.md#sambatenanomaly
       - {alertname: SambatenAnomaly, eval_time: 40m}
+
+  - name: a recent error that rises, and one that stays while the whole stream's drifts
+    interval: 1m
+    input_series:
+      - {series: 'sambaten_recent_error{stream="a"}', values: 0.1x600 0.2x100}
+      - {series: 'sambaten_recent_error{stream="b"}', values: 0.24x700}
+      - {series: 'sambaten_relative_error{stream="b"}', values: 0.24+0.001x700}
+    alert_rule_test:
+      - alertname: SambatenRecentErrorDrift
+        eval_time: 700m
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: a}
+            exp_annotations:
+              summary: The recent error of stream a rose to 0.20.
+              runbook: docs/alerts.md#sambatenrecenterrordrift
+
+  - name: a source that never yields, and a slow one
+    interval: 1m
+    input_series:
+      - {series: 'sambaten_producer_events_total{stream="a"}', values: 0x30}
+      - {series: 'sambaten_producer_events_total{stream="b"}', values: 0x9 1x9 2x10}
+    alert_rule_test:
+      - {alertname: SambatenSourceSilent, eval_time: 10m}
+      - alertname: SambatenSourceSilent
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: a}
+            exp_annotations:
+              summary: The producer of stream a has sent no event for a long time.
+              runbook: docs/alerts.md#sambatensourcesilent

@@ -17,7 +17,7 @@ from sambaten_consumer._settings import (
     ConsumerSettings,
     ExecutorSettings,
     HttpSettings,
-    NewStreamSettings,
+    PerStreamSettings,
     WaitSettings,
 )
 
@@ -32,7 +32,7 @@ from sambaten_consumer._settings import (
     help="Folder for the checkpoints. Each stream goes on from its own, with its own settings.",
 )
 @options(ConsumerSettings, HttpSettings, LogSettings)
-@options(ModelSettings, NewStreamSettings)
+@options(ModelSettings, PerStreamSettings)
 @options(BatchSettings, WaitSettings, CheckpointSettings, ExecutorSettings)
 def command(state: Path, **flags: Any) -> None:
     """Keep a model of each stream on a Kafka topic up to date.
@@ -46,7 +46,7 @@ def command(state: Path, **flags: Any) -> None:
     timed = consumer.until_idle is None or given(WaitSettings, flags)
     settings: dict[str, Any] = {
         "model": given(ModelSettings, flags)
-        | given(NewStreamSettings, flags)
+        | given(PerStreamSettings, flags)
         | given(BatchSettings, flags),
         "http": build(HttpSettings, flags),
         "executor": build(ExecutorSettings, flags),

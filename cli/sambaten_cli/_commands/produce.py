@@ -32,7 +32,7 @@ _NETWORK = {"url", "interactions", "by_type", "stall_timeout", "producer_id", "h
 _FIELDS = {"columns", "weight", "time_format", "decimal", "skip_bad_rows"}
 # The flags that only some sources have a use for.
 _FLAGS = {
-    "jetstream": _NETWORK,
+    "jetstream": _NETWORK | {"target"},
     "mastodon": _NETWORK,
     "kafka": _FIELDS | {"source_topic", "source_brokers", "producer_id", "http"},
     "-": _FIELDS | {"encoding", "http"},

@@ -91,15 +91,17 @@ def _json(status: int, view: View) -> Reply:
 def _snapshot(snapshots: Mapping[str, Snapshot], stream: str) -> Snapshot:
     snapshot = snapshots.get(stream)
     if snapshot is None:
-        raise _RefusedError(404, f"no model of stream '{printable(stream)}' here: see {_STREAMS}")
+        raise _RefusedError(404, f"no model of stream '{printable(stream)}': see {_STREAMS}")
     return snapshot
 
 
 def _page(query: _Query, snapshots: Mapping[str, Snapshot]) -> Reply:
     streams, asked = sorted(snapshots), query.values
-    if not streams and "stream" not in asked:
+    stream = (
+        asked["stream"] if "stream" in asked else next((s for s in streams if s in snapshots), None)
+    )
+    if stream is None:
         return _html(200, page.render_waiting())
-    stream = asked["stream"] if "stream" in asked else streams[0]
     snapshot = _snapshot(snapshots, stream)
     group, number = query.whole("group", -1, 0), query.whole("page", 1, 1, 10**6)
     period = asked.get("from", "")[:40], asked.get("to", "")[:40]
@@ -145,8 +147,8 @@ def _answer(path: str, query: _Query, snapshots: Mapping[str, Snapshot]) -> View
     if path == _STREAMS:
         names = sorted(snapshots)
         chosen = [names[place] for place in query.window(len(names), 100, 1000)]
-        streams = [views.overview(name, _snapshot(snapshots, name)) for name in chosen]
-        return {"total": len(names), "streams": streams}
+        streams = [views.overview(name, own) for name in chosen if (own := snapshots.get(name))]
+        return {"total": len(names) - len(chosen) + len(streams), "streams": streams}
     match = _ROUTE.fullmatch(path)
     resource, _, component = (match[2] or "").partition("/") if match else ("", "", "")
     if not match or (resource and resource not in _RESOURCES):

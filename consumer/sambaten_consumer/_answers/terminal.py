@@ -55,6 +55,8 @@ def headline(found: View) -> Iterator[str]:
     if found["loss"] == "poisson":
         yield f"  counts {wording.foresight(found)}"
     yield f"  relative error {wording.figure(error, 4)} ({wording.error_kind(found)})"
+    if found["recent_error"] is not None:
+        yield f"  recent error   {wording.figure(found['recent_error'], 4)} (on the latest slices)"
 
 
 def component_lines(found: View) -> Iterator[str]:

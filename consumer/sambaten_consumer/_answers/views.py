@@ -48,6 +48,7 @@ def overview(stream: str, snapshot: Snapshot) -> View:
         "loss": snapshot.loss,
         "bits_per_event": number(snapshot.events.bits_per_event) if snapshot.events else None,
         "relative_error": error if math.isfinite(error) else None,
+        "recent_error": number(snapshot.recent_error),
         "error_is_exact": bool(snapshot.error_is_exact),
         "modes": mode_names(snapshot),
         "undirected": snapshot.layout.undirected,

@@ -78,9 +78,7 @@ class App:
             async with self._in_line:
                 await asyncio.wait_for(self._turn.acquire(), _TURN_SECONDS)
                 try:
-                    reply = await run_in_threadpool(
-                        respond, path, query, dict(self._site.snapshots)
-                    )
+                    reply = await run_in_threadpool(respond, path, query, self._site.snapshots)
                 finally:
                     self._turn.release()
         except TimeoutError:

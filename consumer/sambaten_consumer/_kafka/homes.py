@@ -1,10 +1,12 @@
 """Which partition each stream in the state folder is read from."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from sambaten_consumer._kafka.resume import Origin
 from sambaten_consumer._pipeline import Streams
-from sambaten_state._folder import list_streams
+from sambaten_state._errors import DamagedError
+from sambaten_state._folder import StreamFolder, list_streams
 from sambaten_state._schema import Cursor
 
 
@@ -15,23 +17,35 @@ class Homes:
     """
 
     def __init__(self, state: Path, streams: Streams) -> None:
-        """Raises if any checkpoint is unreadable or conflicts with the flags."""
+        """Raises if any checkpoint has a newer format or conflicts with the flags."""
         self._state = state
         self.streams = streams
-        self._known = streams.survey()
+        self._known: dict[str, Cursor | None] = {}
+        for name in list_streams(state):
+            with suppress(DamagedError):
+                self._known[name] = streams.check(name)
 
-    def survey(self, origin: Origin) -> dict[str, Cursor | None]:
-        """Every stream that has a checkpoint now."""
-        found = {name: self._known.get(name) for name in list_streams(self._state)}
-        for name, cursor in found.items():
-            if cursor is None or not origin.has_topic_of(cursor):
-                found[name] = self.streams.check(name)
+    def survey(self, origin: Origin) -> tuple[dict[str, Cursor | None], dict[str, DamagedError]]:
+        """Every stream that has a sound checkpoint now, and those that have only damaged ones."""
+        found, damaged = {}, {}
+        for name in list_streams(self._state):
+            cursor = self._known.get(name)
+            try:
+                found[name] = (
+                    cursor if cursor and origin.has_topic_of(cursor) else self.streams.check(name)
+                )
+            except DamagedError as error:
+                damaged[name] = error
         self._known = found
-        return dict(found)
+        return dict(found), damaged
+
+    def exists(self, name: str) -> bool:
+        return bool(StreamFolder(self._state, name).generations())
 
     def look_up(self, name: str) -> Cursor | None:
-        """The stream's cursor, from the disk."""
+        """The stream's cursor, from the disk. Raises DamagedError."""
+        self._known.pop(name, None)
         cursor = self.streams.check(name)
-        if name in self._known or cursor:
+        if cursor:
             self._known[name] = cursor
         return cursor

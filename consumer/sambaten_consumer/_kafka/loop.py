@@ -174,6 +174,7 @@ class Loop:
         """What halted a stream, or kept the flags from making any model at all."""
         streams = [s for partition in self._partitions() for s in partition.streams.values()]
         failures = [s.failure for s in streams] or [p.unfit for p in self._partitions()]
+        failures += [s.failure for p in self._partitions() for s in p.damaged.values()]
         return next(filter(None, failures), None)
 
     def _raise_failure(self) -> None:

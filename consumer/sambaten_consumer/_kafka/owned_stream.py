@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass
 
-from sambaten._snapshot import Snapshot, Update
+from sambaten._snapshot import Snapshot, Totals, Update
 from sambaten._wire import Message
 from sambaten_consumer._kafka.outbox import Outbox
 from sambaten_consumer._metrics import Metrics, StreamMetrics
@@ -85,13 +85,7 @@ class OwnedStream:
         """Give up on the stream. Its checkpoint stays where it is, so a restart tries again."""
         self.failure = failure
         self.pipeline.close()
-        self._metrics.set("stream_halted", 1)
-        _log.error(
-            "stream %s is halted at its last checkpoint, and the others go on: %s",
-            *(self.name, str(failure) or type(failure).__name__),
-            exc_info=failure if with_trace else None,
-            extra={"stream": self.name},
-        )
+        _tell_halt(self.name, self._metrics, failure, with_trace)
 
     def close(self) -> None:
         self.pipeline.close()
@@ -108,6 +102,28 @@ class OwnedStream:
 
     def _say(self, level: int, text: str) -> None:
         _log.log(level, "stream %s: %s", self.name, text, extra={"stream": self.name})
+
+
+class DamagedStream:
+    """One with no sound checkpoint. Its messages stay in Kafka until a restart finds one."""
+
+    def __init__(self, name: str, failure: Exception, metrics: Metrics) -> None:
+        self.failure = failure
+        self._metrics = StreamMetrics(metrics, name, Totals())
+        _tell_halt(name, self._metrics, failure, with_trace=False)
+
+    def close(self) -> None:
+        self._metrics.remove()
+
+
+def _tell_halt(name: str, metrics: StreamMetrics, failure: Exception, with_trace: bool) -> None:
+    metrics.set("stream_halted", 1)
+    _log.error(
+        "stream %s is halted at its last checkpoint, and the others go on: %s",
+        *(name, str(failure) or type(failure).__name__),
+        exc_info=failure if with_trace else None,
+        extra={"stream": name},
+    )
 
 
 def _age(moment: float | None) -> float:

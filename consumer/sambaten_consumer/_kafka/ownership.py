@@ -89,6 +89,7 @@ class Ownership:
     def commit(self, partition: Partition) -> None:
         commit = partition.commit()
         if commit and commit != partition.committed:
+            partition.move_quiet_streams(commit.offset)
             partition.settle()
             self.link.member.commit(partition.origin.partition, commit)
             partition.committed = commit

@@ -13,8 +13,9 @@ from sambaten._wire import BadMessageError, Message, decode, encode
 from sambaten_consumer._kafka import resume
 from sambaten_consumer._kafka.commits import Commit
 from sambaten_consumer._kafka.homes import Homes
-from sambaten_consumer._kafka.owned_stream import Outlets, OwnedStream
+from sambaten_consumer._kafka.owned_stream import DamagedStream, Outlets, OwnedStream
 from sambaten_consumer._kafka.watch import View
+from sambaten_state._errors import DamagedError
 
 
 class StaleError(Exception):
@@ -37,6 +38,7 @@ class Partition:
     def __init__(self, origin: resume.Origin, around: Surroundings) -> None:
         self.origin = origin
         self.streams: dict[str, OwnedStream] = {}
+        self.damaged: dict[str, DamagedStream] = {}
         self.position = origin.held.start  # the next offset to read
         self.unfit: InputError | None = None  # why the flags last could not model a new stream
         self.committed: Commit | None = None  # the caller's to set
@@ -45,17 +47,24 @@ class Partition:
         self._read_at = origin.view.asked
         self._may_fold: dict[str, OwnedStream] = {}
         self._elsewhere: dict[str, int] = {}
+        self._committed_before = origin.held.start
 
     def open(self, commit: Commit | None) -> None:
         """Claim the partition's streams, and set `position` by their checkpoints."""
         # Until it is fenced, the last owner may add a stream. So look again after claiming.
         while True:
-            survey = self._around.homes.survey(self.origin)
+            survey, damaged = self._around.homes.survey(self.origin)
+            for name in filter(self.origin.has_key, damaged.keys() - self.damaged.keys()):
+                self._set_aside(name, damaged[name])
             ours = {name: c for name, c in survey.items() if c and self.origin.feeds(name, c)}
-            if ours.keys() <= self.streams.keys():
+            if not (new := ours.keys() - self.streams.keys() - self.damaged.keys()):
                 break
-            for name in ours.keys() - self.streams.keys():
-                cursor = self._claim(name).pipeline.cursor
+            for name in new:
+                try:
+                    cursor = self._claim(name).pipeline.cursor
+                except DamagedError as error:
+                    self._set_aside(name, error)
+                    continue
                 if cursor and not self.origin.feeds(name, cursor):
                     self._around.homes.look_up(name)
                     raise StaleError(f"the stream {name} was begun again on another partition")
@@ -68,12 +77,17 @@ class Partition:
         for name, stream in self.streams.items():
             stream.offset = self.origin.resume(name, stream.pipeline.cursor)
         offsets = [stream.offset for stream in self.streams.values()]
+        if commit:
+            self._committed_before = commit.offset
+            commit = replace(commit, streams=commit.streams - len(self.damaged))
         self._plan = resume.plan(self.origin, offsets, commit, strays=None in survey.values())
         self.position = self._plan.start
 
     def close(self) -> None:
         while self.streams:
             self.streams.popitem()[1].close()
+        while self.damaged:
+            self.damaged.popitem()[1].close()
 
     def accept(self, record: Record, offset: int) -> None:
         self._read_at = time.monotonic()
@@ -135,15 +149,36 @@ class Partition:
         streams = self.streams.values()
         unsaved = [s.first_unsaved for s in streams if s.first_unsaved is not None]
         halted = [s.offset for s in streams if s.failure]
+        halted += [self._committed_before] * len(self.damaged)
         buffered = any(s.pipeline.buffered_slices or s.pipeline.must_checkpoint for s in streams)
         offset = min([self.position, *unsaved, *halted])
-        return Commit(offset, self.origin.view.topic_id, len(streams), buffered)
+        return Commit(offset, self.origin.view.topic_id, len(streams) + len(self.damaged), buffered)
+
+    def move_quiet_streams(self, offset: int) -> None:
+        """Those that have nothing to save and are behind this offset no longer need what is."""
+        streams = self.streams.values()
+        self.checkpoint([s for s in streams if s.offset < offset and not s.pipeline.unsaved])
 
     def _route(self, message: Message, record: Record, offset: int) -> None:
+        if message.erase and not message.parts:
+            # Asking to erase begins no stream.
+            exists = message.stream in self.streams or self._around.homes.exists(message.stream)
+            for name in list(self.streams) if message.everywhere else [message.stream] * exists:
+                self._offer(replace(message, stream=name), record, offset)
+        else:
+            self._offer(message, record, offset)
+
+    def _offer(self, message: Message, record: Record, offset: int) -> None:
         name = message.stream
         known = name in self.streams
-        if not known and (refusal := self._adopt(name)):
-            self._refuse(record, *refusal)
+        try:
+            if name in self.damaged:
+                return
+            if not known and (refusal := self._adopt(name)):
+                self._refuse(record, *refusal)
+                return
+        except DamagedError as error:
+            self._set_aside(name, error)
             return
         stream = self.streams[name]
         while not known and self.fold_due():
@@ -187,6 +222,9 @@ class Partition:
         stream = OwnedStream(self._around.homes.streams.claim(name), self._around.outlets)
         self.streams[name] = self._may_fold[name] = stream
         return stream
+
+    def _set_aside(self, name: str, error: DamagedError) -> None:
+        self.damaged[name] = DamagedStream(name, error, self._around.outlets.metrics)
 
     def _refuse(self, record: Record, reason: str, detail: str) -> None:
         self._around.outlets.outbox.dead_letter(record, record.value(), reason, detail)

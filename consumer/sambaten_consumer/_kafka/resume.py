@@ -37,6 +37,10 @@ class Origin:
         if self.view.is_of(cursor.topic_id):
             return cursor.partition == self.partition
         # A recreated topic may have another number of partitions.
+        return self.has_key(stream)
+
+    def has_key(self, stream: str) -> bool:
+        """Whether producers send the stream to this partition."""
         return murmur2(stream.encode(), self.view.partitions) == self.partition
 
     def has_topic_of(self, cursor: Cursor) -> bool:

@@ -2,6 +2,7 @@
 
 import bisect
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass
 from itertools import islice
 from operator import attrgetter
@@ -42,9 +43,9 @@ class _Held:
         self._taken_bytes += freed
         return self.message.parts[first : self.taken], freed
 
-    def compacted(self) -> "_Held":
+    def compacted(self, always: bool = False) -> "_Held":
         """Lets go of what has left, once that is half: one small part must not pin a message."""
-        if 2 * self._taken_bytes < self._bytes:
+        if 2 * self._taken_bytes < self._bytes and not always:
             return self
         return _Held(self.rest(), self.costs[self.taken :])
 
@@ -91,6 +92,17 @@ class Buffer:
                 batch.append(held.message.with_parts(parts))
         self._held = [held.compacted() for held in self._held if held.taken < len(held.costs)]
         return batch
+
+    def erase(self, names: Set[str]) -> None:
+        """Every slice stays, if need be with no cells."""
+        for place, held in enumerate(self._held):
+            if (left := held.message.without(names)) is not held.message:
+                self._held[place] = _Held(left, held.costs, held.taken).compacted(always=True)
+        self.cells = Counter()
+        for held in self._held:
+            for part in held.message.parts[held.taken :]:
+                self.cells[part.start] += len(part.values)
+        self.total_cells = self.cells.total()
 
     def producers(self) -> set[str]:
         return {held.message.producer for held in self._held}

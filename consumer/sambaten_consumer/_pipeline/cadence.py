@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 MOST_SHARE_OF_TIME = 0.1
 QUIET_SECONDS = 1.0
-CURSOR_SECONDS = 300.0
 
 
 class Budget:
@@ -38,15 +37,11 @@ class Cadence:
     def close(self) -> None:
         self.saved(0.0)
 
-    def due(self, *, caught_up: bool, moved: bool) -> bool:
-        """`moved` says that the Kafka offset has advanced past other streams' messages.
-
-        Saving that alone only spares a restart some reading, so it is done rarely.
-        """
+    def due(self, *, caught_up: bool) -> bool:
         now, budget = self._budget.clock(), self._budget
         rest = max(budget.interval, budget.seconds / MOST_SHARE_OF_TIME)
         if not self.unsaved:
-            return moved and now - self._saved_at >= max(rest, CURSOR_SECONDS)
+            return False
         # With nothing to read, the time is spare.
         quiet = caught_up and now - self._changed_at >= max(QUIET_SECONDS, budget.seconds)
         return quiet or now - self._saved_at >= rest

@@ -31,7 +31,7 @@ def feed(
         if pipeline.checkpoint_due():
             pipeline.checkpoint()
     # A run of nothing but repeats leaves the folder as it was.
-    if before != (pipeline.counts.messages, pipeline.totals):
+    if pipeline.must_checkpoint or before != (pipeline.counts.messages, pipeline.totals):
         pipeline.checkpoint()
     return tally
 

@@ -4,7 +4,8 @@ import logging
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from sambaten._settings import ModelSettings
@@ -14,8 +15,9 @@ from sambaten_consumer._pipeline import recorded
 from sambaten_consumer._pipeline.admission import check_counts, check_layout, split_late
 from sambaten_consumer._pipeline.batcher import Batcher
 from sambaten_consumer._pipeline.cadence import Budget, Cadence
+from sambaten_consumer._pipeline.erasures import Erasures
 from sambaten_consumer._pipeline.positions import Positions
-from sambaten_consumer._pipeline.receipts import Receipt, Saved
+from sambaten_consumer._pipeline.receipts import Receipt, Refusal, Saved
 from sambaten_state._folder import Loaded, Owner, StreamFolder
 from sambaten_state._schema import Checkpoint, Counts, Cursor
 
@@ -27,6 +29,10 @@ _log = logging.getLogger(__name__)
 _ADVICE = (
     "this new model uses least squares; for counts of events, --loss poisson finds groups much "
     "better (--loss squares keeps this one without this note)"
+)
+_LEAP = (
+    "the dates leap in the batch from epoch second %d to %d; the half-life counts a leap ahead as "
+    "4 half-lives at most, and a leap back as none: unless the stream paused, check its clocks"
 )
 
 
@@ -69,18 +75,26 @@ class Pipeline:
         self._model: Model | None = None  # from the first part on
         self._segments: list[Segment] = []  # made but not yet stored
         self._folding = False
+        self._erasures = Erasures(folder)
+        self._outdated = False  # the snapshot, though no batch has come since
+        self._leaps = 0
+        self._given = recorded.for_stream(shared.given, self.stream)
+        self._cadence = Cadence(shared.budget)
         self._owner = Owner(folder)
         try:
             loaded = self._owner.load()
             stored = loaded.checkpoint.settings if loaded else None
-            self._settings, batch = recorded.reconcile(shared.given, stored, folder.path)
+            self._settings, batch, changes = recorded.reconcile(self._given, stored, folder.path)
             self._batcher = Batcher(batch, shared.budget.clock)
             if loaded:
                 self._restore(loaded)
+            if changes:
+                self._say(f"goes on with {changes}")
+                self._change()
+            self._heed_requests()
         except BaseException:
             self._owner.release()
             raise
-        self._cadence = Cadence(shared.budget)
 
     def __enter__(self) -> Self:
         return self
@@ -116,10 +130,21 @@ class Pipeline:
         negative = check_counts(message) if self._settings.loss == "poisson" else None
         if self._model is None and message.parts and not negative:
             self._model = new_model(self._settings, message.layout)
-            if message.layout.kind == "events" and recorded.could_count(self._shared.given):
-                _log.warning("stream %s: %s", self.stream, _ADVICE, extra={"stream": self.stream})
+            if message.layout.kind == "events" and recorded.could_count(self._given):
+                self._say(_ADVICE)
         self._cadence.changed()
-        if self._model and (refusal := check_layout(message, self._model.layout)):
+        receipt = self._admit(message, negative)
+        if message.erase and not receipt.duplicate:
+            self._erase(set(message.erase), set())
+        return receipt
+
+    def _admit(self, message: Message, negative: Refusal | None) -> Receipt:
+        only_erases = message.erase and not message.parts  # its sender need not know the layout
+        if (
+            self._model
+            and not only_erases
+            and (refusal := check_layout(message, self._model.layout))
+        ):
             self.counts = self.counts.plus(wrong_layout=1)
             return Receipt(refusal=refusal)
         if self._positions.is_repeat(message):
@@ -133,6 +158,30 @@ class Pipeline:
         self._batcher.add(message, accepted)
         self.counts = self.counts.plus(messages=1, late_events=refusal.events if refusal else 0)
         return Receipt(sum(part.events for part in accepted), refusal=refusal)
+
+    def _erase(self, names: set[str], requests: set[Path]) -> None:
+        self._batcher.buffer.erase(names)
+        self._erasures.add(names, requests)
+
+    def _heed_requests(self) -> None:
+        for request, names in self._erasures.new_requests().items():
+            self._erase(set(names), {request})
+            self._change()
+
+    def _erase_from_model(self) -> None:
+        if self._erasures.names and self._model:
+            self._folding = self._outdated = True
+            self._model.erase(self._erasures.names)
+            self._folding = False
+        self._erasures.names = set()
+
+    def _change(self) -> None:
+        """By something that a replay of the messages would not bring again."""
+        self._outdated = self.must_checkpoint = True
+        self._cadence.changed()
+
+    def _say(self, text: str) -> None:
+        _log.warning("stream %s: %s", self.stream, text, extra={"stream": self.stream})
 
     def fold_due(self) -> Update | None:
         """Fold in one batch that is full by count or by size, if there is one."""
@@ -154,14 +203,17 @@ class Pipeline:
         if not slices or self._model is None:
             return None
         self._check_whole()
+        self._erase_from_model()
         self._folding = True
         batch = self._batcher.take(slices)
-        last = not self.buffered_slices
-        update = self._model.fold(batch, self._shared.executor, last=last)
+        update = self._model.fold(batch, self._shared.executor, self._batcher.buffer.starts)
         self._segments += self._model.take_segments()
         self._folding = False
         self._batcher.restart_wait()
         self._cadence.changed()
+        self._leaps += update.clock_leaps > 0
+        if update.clock_leaps and self._leaps.bit_count() == 1:
+            self._say(_LEAP % (update.slices.start.min(), update.slices.start.max()))
         return update
 
     def _check_whole(self) -> None:
@@ -169,12 +221,13 @@ class Pipeline:
             raise RuntimeError("a fold failed midway: close this pipeline and claim the stream")
 
     def checkpoint_due(self, caught_up: bool = False) -> bool:
+        """Raises FencedError soon after another process has claimed the stream."""
+        if self._erasures.time_to_look():
+            self._owner.check()
+            self._heed_requests()
         first_model = self.snapshot is None and self.totals.updates > 0
-        due = self._cadence.due(caught_up=caught_up, moved=self._moved())
+        due = self._cadence.due(caught_up=caught_up)
         return due or first_model or self.must_checkpoint
-
-    def _moved(self) -> bool:
-        return self.cursor != (self.saved.cursor if self.saved else None)
 
     def checkpoint(self) -> Saved | None:
         """Make everything offered so far durable. None if it already was.
@@ -182,21 +235,32 @@ class Pipeline:
         After WriteError the pipeline is whole and may try again. After FencedError it cannot.
         """
         self._check_whole()
-        if not (self.unsaved or self._moved()):
+        if not self.unsaved and (self.saved or not self.cursor):
+            self._move_cursor()
             return None
         clock = self._shared.budget.clock
         began = clock()
+        self._erase_from_model()
         snapshot = self.snapshot
-        if self._model and self.totals.updates > (snapshot.totals.updates if snapshot else 0):
+        published = snapshot.totals.updates if snapshot and not self._outdated else 0
+        if self._model and self.totals.updates > published:
             snapshot = self._model.snapshot()
         while self._segments:
             self._owner.archive(self._segments[0])
             del self._segments[0]
-        generation, size = self._owner.publish(self._content(snapshot))
-        self.snapshot, self.must_checkpoint = snapshot, False
+        generation, size = self._owner.publish(self._content(snapshot), self._erasures.requests)
+        self._owner.expire(snapshot.first_segment if snapshot else 0)
+        self.snapshot, self._erasures.requests = snapshot, None
+        self.must_checkpoint = self._outdated = False
         self.saved = Saved(generation, time.time(), size, clock() - began, self.cursor)
         self._cadence.saved(self.saved.seconds)
         return self.saved
+
+    def _move_cursor(self) -> None:
+        """Past other streams' messages, so that retention may delete those. It costs little."""
+        if self.saved and self.cursor and self.cursor != self.saved.cursor:
+            self._owner.move_cursor(self.saved.generation, self.cursor)
+            self.saved = replace(self.saved, cursor=self.cursor)
 
     def _content(self, snapshot: Snapshot | None) -> Checkpoint:
         progress = self.counts, self._positions.reached, self.cursor

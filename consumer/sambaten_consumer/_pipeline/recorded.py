@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sambaten import InputError
 from sambaten._fields import flag_name
-from sambaten._settings import ModelSettings
+from sambaten._settings import Identity, ModelSettings
 from sambaten_consumer._settings import BatchSettings
 
 
@@ -15,29 +15,41 @@ def record(model: ModelSettings, batch: BatchSettings) -> dict[str, Any]:
     return asdict(model) | asdict(batch)
 
 
+class Reconciled(NamedTuple):
+    model: ModelSettings
+    batch: BatchSettings
+    changes: str = ""  # from the checkpoint's, in words
+
+
+def for_stream(given: Mapping[str, Any], stream: str) -> dict[str, Any]:
+    """The flags, overruled by the stream's own."""
+    common = dict(given)
+    own: dict[str, Any] = common.pop("stream_settings", {}).get(stream, {})
+    return common | own
+
+
 def reconcile(
     given: Mapping[str, Any], stored: Mapping[str, Any] | None, folder: Path
-) -> tuple[ModelSettings, BatchSettings]:
-    """The checkpoint's settings, or without any the given ones. InputError if the two differ."""
+) -> Reconciled:
+    """The given settings, and for the rest the checkpoint's. InputError if its identity differs."""
     given = dict(given)
     default = given.pop("default_loss", None)
     if stored is None:
         model, batch = _split(given)
         if default and "loss" not in given and not model.needs_squares():
             model = replace(model, loss=default)
-        return model, batch
-    model, batch = _split(stored)
-    recorded = record(model, batch)
-    if model.loss == "poisson" and (reason := _split(given)[0].needs_squares()):
+        return Reconciled(model, batch)
+    recorded = record(*_split(stored))
+    if recorded["loss"] == "poisson" and (reason := _split(given)[0].needs_squares()):
         raise InputError(f"{reason}, and the checkpoint in {folder} has that loss: leave it out")
-    model = replace(model, sensitivity=given.pop("sensitivity", model.sensitivity))
-    for name, value in given.items():
-        if _plain(value) != _plain(recorded[name]):
-            raise InputError(
-                f"{_as_flag(name, value)} conflicts with the checkpoint in {folder}, made with "
-                f"{_as_flag(name, recorded[name])}: leave the flag out, or use another --state"
-            )
-    return model, batch
+    changed = {name: v for name, v in given.items() if _plain(v) != _plain(recorded[name])}
+    for name in (field.name for field in fields(Identity) if field.name in changed):
+        raise InputError(
+            f"{_as_flag(name, changed[name])} conflicts with the checkpoint in {folder}, made with "
+            f"{_as_flag(name, recorded[name])}: leave the flag out, or use another --state"
+        )
+    told = (f"{_as_flag(n, v)} (was {_as_flag(n, recorded[n])})" for n, v in changed.items())
+    return Reconciled(*_split(recorded | changed), ", ".join(told))
 
 
 def could_count(given: Mapping[str, Any]) -> bool:

@@ -12,9 +12,9 @@ from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
 from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, new_model
-from sambaten_consumer._pipeline.recorded import reconcile
+from sambaten_consumer._pipeline.recorded import for_stream, reconcile
 from sambaten_consumer._settings import CheckpointSettings, WaitSettings
-from sambaten_state._folder import StreamFolder, list_streams
+from sambaten_state._folder import StreamFolder
 from sambaten_state._schema import Checkpoint, Cursor
 
 
@@ -57,11 +57,11 @@ class Streams:
         folder = StreamFolder(self._state_dir, stream)
         loaded = folder.load(["settings", "layout", "cursor"], quiet=True)
         stored = loaded.checkpoint if loaded else Checkpoint()
-        return stored, reconcile(self._shared.given, stored.settings, folder.path)[0]
-
-    def survey(self) -> dict[str, Cursor | None]:
-        """`check` every stream that has a checkpoint."""
-        return {stream: self.check(stream) for stream in list_streams(self._state_dir)}
+        given = for_stream(self._shared.given, stream)
+        settings, _, changes = reconcile(given, stored.settings, folder.path)
+        if changes and stored.layout:
+            new_model(settings, stored.layout)  # its method may refuse them
+        return stored, settings
 
     def claim(self, stream: str, layout: Layout | None = None) -> Pipeline:
         """Fence off every earlier owner, then load the stream. A refused call fences nobody."""

@@ -13,8 +13,20 @@ class Archive:
         self.segments = 0
         self._gram: Floats = np.zeros((0, 0))  # in the last segment's basis
         self._waiting: list[Segment] = []
+        self._ends: list[int] = []  # per segment that is retained: the stamp of its newest slice
 
-    def add(self, slices: SliceTable, rows: Floats, link: Floats) -> None:
+    @property
+    def first(self) -> int:
+        """The number of the oldest segment that is retained."""
+        return self.segments - len(self._ends)
+
+    def expire(self, stamp: float) -> None:
+        """Give up the segments that end before this."""
+        while self._ends and self._ends[0] < stamp:
+            del self._ends[0]
+
+    def add(self, slices: SliceTable, rows: Floats, link: Floats, end: int) -> None:
+        self._ends.append(end)
         rows, link = rows.astype(float), link.astype(float)
         self._gram = self.gram(link) + rows.T @ rows
         self._waiting.append(Segment(self.segments, slices, rows, link))
@@ -32,7 +44,8 @@ class Archive:
 
     def state(self) -> State:
         """Without the segments: take and store those first."""
-        return {"segments": self.segments, "gram": self._gram}
+        return {"segments": self.segments, "gram": self._gram, "ends": np.array(self._ends, int)}
 
     def restore(self, state: State) -> None:
         self.segments, self._gram = state["segments"], state["gram"]
+        self._ends = state["ends"].tolist()

@@ -8,6 +8,9 @@ import numpy as np
 from sambaten._algebra import with_room
 from sambaten._types import Floats, Ints, State
 
+_SHORT_ABSENCE = 8  # batches
+_NOTHING = 2.0**-40  # what 40 half-lives leave of an ordinary cell
+
 
 class Entities:
     """The entities of one mode, or of the two modes of an undirected stream."""
@@ -18,6 +21,8 @@ class Entities:
         # An entity's importance is its sum of squares: this array's entry times `_unit`.
         self._importance: Floats = np.zeros(0)
         self._unit = 1.0
+        self._batches = 0
+        self._seen: Ints = np.zeros(0, np.int64)  # the last batch that had it
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -34,12 +39,14 @@ class Entities:
         self._rows.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
         self.labels += new
         self._importance = with_room(self._importance, len(self))
+        self._seen = with_room(self._seen, len(self))
         for rows, places, labels in zip(found, missing, unknown, strict=True):
             rows[places] = self._find(labels)
         return found
 
     def fade(self, factor: float) -> None:
-        """Multiply every importance, mostly without touching any."""
+        """Begin a batch, and multiply every importance, mostly without touching any."""
+        self._batches += 1
         self._unit *= factor
         if self._unit < 1e-100:
             self._importance *= self._unit
@@ -47,21 +54,36 @@ class Entities:
 
     def credit(self, rows: Ints, energies: Floats) -> None:
         self._importance[rows] += energies / self._unit
+        self._seen[rows] = self._batches
 
     def ranking(self) -> Ints:
-        """All rows, the least important first, and of equals the older."""
-        return np.argsort(self._importance[: len(self)], kind="stable")
+        """All rows, the least important first, and of equals the older.
+
+        A long absence counts against any past, or the dead would keep newcomers out for good.
+        """
+        absence = np.maximum(self._idle() / _SHORT_ABSENCE, 1)
+        return np.argsort(self._importance[: len(self)] / absence**3, kind="stable")
+
+    def faded(self) -> np.ndarray:
+        """Which rows a half-life has left nothing of."""
+        forgotten = self._importance[: len(self)] * self._unit < _NOTHING
+        return forgotten & (self._idle() > _SHORT_ABSENCE)
+
+    def _idle(self) -> Ints:
+        return self._batches - self._seen[: len(self)]
 
     def keep(self, rows: Ints) -> None:
         self._load(list(map(self.labels.__getitem__, rows.tolist())), self._importance[rows])
+        self._seen = self._seen[rows]
 
     def state(self) -> State:
         importance = self._importance[: len(self)]
-        return {"labels": self.labels, "importance": importance, "unit": self._unit}
+        own = {"labels": self.labels, "importance": importance, "unit": self._unit}
+        return own | {"idle": self._idle()}
 
     def restore(self, state: State) -> None:
         self._load(list(state["labels"]), state["importance"].copy())
-        self._unit = state["unit"]
+        self._unit, self._seen = state["unit"], -state["idle"].astype(np.int64)
 
     def _load(self, labels: list[str], importance: Floats) -> None:
         self.labels, self._importance = labels, importance

@@ -1,6 +1,6 @@
 """All that a stream keeps of its data: labels, summary, timeline, archive and totals."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from sambaten._algebra import DenseTensor, Tensor, magnitude
 from sambaten._data import eviction
 from sambaten._data.archive import Archive
 from sambaten._data.cells import add
+from sambaten._data.clock import LEAP
 from sambaten._data.gathering import Arrival
 from sambaten._data.labels import Entities
 from sambaten._data.summary import Summary
@@ -18,7 +19,7 @@ from sambaten._data.timeline import Timeline
 from sambaten._settings import ModelSettings
 from sambaten._snapshot import Totals
 from sambaten._types import Floats, Ints, State
-from sambaten._wire import Layout
+from sambaten._wire import Layout, is_erased
 
 _DEFAULT_NONZEROS = 2_000_000
 _NEED_ALL_HISTORY = ("paper", "cp-als")
@@ -62,7 +63,7 @@ class StreamData:
         self.scale = 0.0  # a power of two; 0 until the first nonzero
         self.departed_energy = 0.0  # of the cells that are no longer in the summary
         self.weighted_energy = 0.0  # of the whole stream, with the half-life's weights
-        self.timeline, self.archive = Timeline(settings.half_life), Archive()
+        self.timeline, self.archive = Timeline(settings.half_life, layout.window), Archive()
         self._summary = Summary(layout.order - 1, settings.transform or "none")
         default = np.inf if settings.method in _NEED_ALL_HISTORY else _DEFAULT_NONZEROS
         self._most_nonzeros = settings.summary_nonzeros or default
@@ -147,46 +148,71 @@ class StreamData:
         for mode, entities in enumerate(self.modes):
             entities.credit(intake.batch.rows[mode], intake.batch.importance[mode])
 
-    def overflow(self, newest: int) -> tuple[Ints, Ints]:
+    def overflow(self, newest: int, waiting: Sequence[int]) -> tuple[Ints, Ints]:
         """The time rows that must leave the summary, and those that must leave memory.
 
-        None starts after `newest`, the batch's last start: events that wait for a later batch
-        must not be made late by this one.
+        `newest` is the batch's last start. The windows that are `waiting` for a later batch must
+        not be made late by this one, so a later slice leaves only if it is far from them all.
         """
-        gone = eviction.beyond_memory(self.timeline, self.settings.max_slices)
+        gone = eviction.beyond_memory(self.timeline, self.settings.most_slices(self.layout.window))
         leaving = gone[self.timeline["held"][gone]]
         if self.summary_nonzeros > self._most_nonzeros:
             rows = self.timeline.oldest_first(self.summary_rows)
             sizes = [self._summary.cells(row).nonzeros for row in rows.tolist()]
             count = eviction.beyond_summary(sizes, self._most_nonzeros)
             leaving = np.union1d(leaving, rows[:count])
-        starts = self.timeline["start"]
-        return np.sort(leaving[starts[leaving] <= newest]), np.sort(gone[starts[gone] <= newest])
+        marks = np.array([newest, *waiting])
 
-    def retire(self, time_rows: Ints) -> None:
+        def free(rows: Ints) -> Ints:
+            starts = self.timeline["start"][rows]
+            before = marks[np.searchsorted(marks, starts, side="right") - 1]
+            far = starts - before > LEAP * self.layout.window
+            return np.sort(rows[(starts <= newest) | far])
+
+        return free(leaving), free(gone)
+
+    def retire(self, time_rows: Ints, newest: int) -> None:
         self.departed_energy += float(self.energies(time_rows).sum())
-        self.timeline.retire(time_rows)
+        self.timeline.retire(time_rows, newest)
         for row in time_rows.tolist():
             self._summary.remove(row)
         self.totals = self.totals.plus(retired_slices=len(time_rows))
 
     def move_to_archive(self, kept: Ints, gone: Ints, rows: Floats, link: Floats) -> None:
         """`rows` and `link` are the method's: see `Segment`. Renumbers `kept` from 0."""
-        self.archive.add(self.timeline.table(gone), rows, link)
+        end = int(self.timeline["stamp"][gone].max())
+        self.archive.add(self.timeline.table(gone), rows, link, end)
         self._summary.renumber_time(_places(kept, len(self.timeline)))
         self.timeline.keep(kept)
         self.totals = self.totals.plus(archived_slices=len(gone))
 
-    def evict(self) -> Iterator[tuple[int, Ints]]:
-        """Forget entities beyond the limit. Yields each mode that shrank, with the rows left."""
+    def evict(self, faded: bool = False) -> Iterator[tuple[int, Ints]]:
+        """Forget entities beyond the limit, and if asked the `faded` ones. Lets the archive expire.
+
+        Yields each mode that shrank, with the rows left.
+        """
+        if retention := self.settings.archive_retention:
+            self.archive.expire(self.timeline.clock.now - retention)
         for entities in dict.fromkeys(self.modes):
+            if faded:
+                yield from self._keep_only(entities, np.flatnonzero(~entities.faded()))
             rows = eviction.staying_entities(entities, self.settings.max_entities)
             if rows is not None:
-                self.totals = self.totals.plus(evicted_entities=len(entities) - len(rows))
-                entities.keep(rows)
-                for mode in (m for m, other in enumerate(self.modes) if other is entities):
-                    self._keep(mode, rows)
-                    yield mode, rows
+                yield from self._keep_only(entities, rows)
+
+    def erase(self, names: Set[str]) -> Iterator[tuple[int, Ints]]:
+        """Evict these entities. Yields as `evict` does."""
+        for entities in dict.fromkeys(self.modes):
+            staying = [not is_erased(label, names) for label in entities.labels]
+            yield from self._keep_only(entities, np.flatnonzero(staying))
+
+    def _keep_only(self, entities: Entities, rows: Ints) -> Iterator[tuple[int, Ints]]:
+        if len(rows) < len(entities):
+            self.totals = self.totals.plus(evicted_entities=len(entities) - len(rows))
+            entities.keep(rows)
+            for mode in (m for m, other in enumerate(self.modes) if other is entities):
+                self._keep(mode, rows)
+                yield mode, rows
 
     def _keep(self, mode: int, rows: Ints) -> None:
         held = self.summary_rows

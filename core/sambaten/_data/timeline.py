@@ -5,7 +5,8 @@ from dataclasses import fields
 import numpy as np
 
 from sambaten._algebra import with_room
-from sambaten._data.clock import NEVER, Clock
+from sambaten._data.clock import Clock
+from sambaten._data.closed import ClosedWindows
 from sambaten._snapshot import SliceTable
 from sambaten._types import Floats, Ints, State
 
@@ -16,7 +17,8 @@ _COLUMNS = {
     "score": np.float64,
     "error": np.float64,
     "energy": np.float64,  # of the cells in the summary, over the data's scale
-    "stamp": np.int64,  # the time from which the slice ages: its start, but never the future
+    "stamp": np.int64,  # the clock's time from which the slice ages
+    "bias": np.float64,  # keeps its weight as it was when the half-life was changed
     "held": np.bool_,  # still in the summary
 }
 
@@ -24,9 +26,9 @@ _COLUMNS = {
 class Timeline:
     """One row per slice, in order of arrival."""
 
-    def __init__(self, half_life: float | None) -> None:
-        self._clock = Clock(half_life)
-        self._horizon = NEVER  # no slice may start at or before it any more
+    def __init__(self, half_life: float | None, window: int = 1) -> None:
+        self.clock, self._half_life = Clock(half_life, window), half_life
+        self._closed = ClosedWindows(window)
         self._columns: dict[str, np.ndarray] = {n: np.zeros(0, t) for n, t in _COLUMNS.items()}
         self._rows: dict[int, int] = {}
 
@@ -42,47 +44,49 @@ class Timeline:
 
     def accepts(self, start: int) -> bool:
         row = self._rows.get(start)
-        return start > self._horizon if row is None else bool(self._columns["held"][row])
+        return start not in self._closed if row is None else bool(self._columns["held"][row])
 
     def extend(self, starts: list[int]) -> float:
         """Append new slices. Returns the factor by which the weights of all others fall."""
         first = len(self)
         self._rows.update(zip(starts, range(first, first + len(starts)), strict=True))
         self._columns = {name: with_room(c, len(self)) for name, c in self._columns.items()}
-        decay = self._clock.advance(starts)
+        decay, self["stamp"][first:] = self.clock.advance(starts)
         self["start"][first:] = starts
-        self["stamp"][first:] = np.minimum(self["start"][first:], self._clock.now)
         self["held"][first:] = True
         return decay
 
     def weights(self, rows: Ints) -> Floats:
         """The present weight of these slices in the loss."""
-        return self._clock.weights(self["stamp"][rows])
+        return self.clock.weights(self["stamp"][rows], self["bias"][rows])
 
     def oldest_first(self, rows: Ints) -> Ints:
-        return rows[np.argsort(self["start"][rows])]
+        """By the clock, so that a slice with a wrong date leaves in its turn."""
+        return rows[np.lexsort((self["start"][rows], self["stamp"][rows]))]
 
-    def retire(self, rows: Ints) -> None:
-        if len(rows):
-            self["held"][rows] = False
-            self._horizon = max(self._horizon, min(self._clock.now, int(self["start"][rows].max())))
+    def retire(self, rows: Ints, newest: int) -> None:
+        self["held"][rows] = False
+        self._closed.add(self["start"][rows].tolist(), newest)
 
     def keep(self, rows: Ints) -> None:
-        """Forget all other slices, and refuse their starts from now on."""
-        self._horizon = max(self._horizon, int(np.delete(self["start"], rows).max()))
+        """Forget all other slices, which have retired."""
         self._load({name: self[name][rows] for name in _COLUMNS})
 
     def table(self, rows: Ints) -> SliceTable:
         return SliceTable(*(self[field.name][rows] for field in fields(SliceTable)))
 
     def state(self) -> State:
-        marks = {"clock": self._clock.state(), "horizon": self._horizon}
-        return marks | {name: self[name] for name in _COLUMNS}
+        marks = {"clock": self.clock.state(), "closed": self._closed.state()}
+        return marks | {"half_life": self._half_life} | {name: self[name] for name in _COLUMNS}
 
     def restore(self, state: State) -> None:
-        self._clock.restore(state["clock"])
-        self._horizon = state["horizon"]
+        """Another half-life than the stored one applies from now on."""
+        self.clock.restore(state["clock"])
+        self._closed.restore(state["closed"])
         self._load({name: state[name].copy() for name in _COLUMNS})
+        if state.get("half_life") != self._half_life:
+            self["bias"][:] += self.clock.ageing(self["stamp"], state.get("half_life"))
+            self["bias"][:] -= self.clock.ageing(self["stamp"], self._half_life)
 
     def _load(self, columns: dict[str, np.ndarray]) -> None:
         self._columns = columns

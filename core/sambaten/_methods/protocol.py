@@ -105,4 +105,7 @@ class Method(Protocol):
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None:
-        """On a new object: go on, bit for bit, as the one that gave `state` would."""
+        """On a new object: go on, bit for bit, as the one that gave `state` would.
+
+        The settings may have another `Policy`, such as another rank.
+        """

@@ -10,6 +10,8 @@ from sambaten._data import Block, StreamData
 from sambaten._snapshot import EventFigures, Snapshot
 from sambaten._types import Floats, Ints
 
+_RECENT_SLICES = 100
+
 
 def publish(
     factors: Sequence[Floats],
@@ -28,7 +30,8 @@ def publish(
     grams = [gram_of([factor]) for factor in factors]
     grams[-1] += data.archive.gram(archive_link)
     rows = [factor[chosen] for factor, chosen in zip(factors, summary.rows, strict=True)]
-    inner = float(np.vdot(mttkrp(summary.tensor, rows, -1), rows[-1])) + retired_inner
+    products = mttkrp(summary.tensor, rows, -1)
+    inner = float(np.vdot(products, rows[-1])) + retired_inner
     total = data.departed_energy + float(data.energies(summary.rows[-1]).sum())
     residual = total - 2 * inner + float(np.prod(grams, axis=0).sum())
 
@@ -41,7 +44,7 @@ def publish(
     with np.errstate(over="ignore"):
         weights = np.minimum(norms.prod(axis=0) * data.scale, np.finfo(float).max)
     units = [(f * scaling).take(order, 1) for f, scaling in zip(factors, scalings, strict=True)]
-    time_rows = data.timeline.oldest_first(np.arange(len(data.timeline)))
+    time_rows = np.argsort(data.timeline["start"])
     return Snapshot(
         layout=data.layout,
         method=data.settings.method,
@@ -53,7 +56,21 @@ def publish(
         slices=data.timeline.table(time_rows),
         relative_error=math.sqrt(max(0, residual) / total) if total else 0.0,
         error_is_exact=not (data.totals.retired_slices or data.totals.evicted_entities),
+        recent_error=_recent_error(products, rows[-1], np.prod(grams[:-1], axis=0), summary, data),
         segments=data.archive.segments,
+        first_segment=data.archive.first,
         archive_link=(archive_link * scalings[-1])[:, order],
         events=events and events.arranged(time_rows, order),
     )
+
+
+def _recent_error(
+    products: Floats, time: Floats, gram: Floats, summary: Block, data: StreamData
+) -> float | None:
+    """Over the summary's latest slices, weighted as in the loss. The arrays have a row for each."""
+    latest = data.timeline.oldest_first(summary.rows[-1])[-_RECENT_SLICES:]
+    places = np.searchsorted(summary.rows[-1], latest)
+    time, weights = time[places], summary.weights[places]
+    gained = weights @ ((2 * products[places] - time @ gram) * time).sum(axis=1)
+    total = float(weights @ data.energies(latest))
+    return math.sqrt(max(0, 1 - gained / total)) if total > 0 else None

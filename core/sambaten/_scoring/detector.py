@@ -148,11 +148,15 @@ class Detector:
             "scales": self._scales.state(),
         }
 
-    def restore(self, state: State) -> None:
-        self._weighted = state["weighted"]
-        self._habits.restore(state["habits"])
-        self._volumes.restore(state["volumes"])
-        self._scales.restore(state["scales"])
+    def restore(self, state: State | None) -> None:
+        """After the data. Checkpoint format 1 has no state, and then the habits begin afresh."""
+        if state:
+            self._weighted = state["weighted"]
+            self._habits.restore(state["habits"])
+            self._volumes.restore(state["volumes"])
+            self._scales.restore(state["scales"])
+        self._habits.grow(self._data.sizes)
+        self._volumes.grow(self._data.sizes[0])
 
 
 def _may_be_filled(surprise: Surprise) -> bool:

@@ -1,6 +1,7 @@
 """The bounded record of a stream's surprises, component events and figures of fit."""
 
 from collections import deque
+from collections.abc import Set
 from dataclasses import replace
 from itertools import islice
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from sambaten._snapshot import FEW_NAMED, ComponentEvent, Surprise, Update
 from sambaten._types import Floats, State
+from sambaten._wire import is_erased
 
 _LATEST_SLICES, _LATEST_ANOMALIES, _HIGHEST = 200, 1000, 200
 _FULLY_NAMED = (
@@ -15,6 +17,7 @@ _FULLY_NAMED = (
 )
 _PAUSE = 3  # windows after which an incident can go on
 _EVENTS, _ERRORS = 1000, 5000
+_ERASED = "(erased)"
 
 
 class Journal:
@@ -57,6 +60,15 @@ class Journal:
         if update.bits_per_event is not None:
             self._bits.append([self._errors[-1][0], update.bits_per_event])
         self._thin()
+
+    def erase(self, names: Set[str]) -> None:
+        for surprise in list(self._surprises.values()):
+            entities = tuple(
+                tuple(_ERASED if is_erased(label, names) else label for label in labels)
+                for labels in surprise.entities
+            )
+            if entities != surprise.entities:
+                self.add(replace(surprise, entities=entities))
 
     def _thin(self) -> None:
         held = list(self._surprises.values())

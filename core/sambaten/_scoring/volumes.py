@@ -46,11 +46,12 @@ class Volumes:
         self._starts: list[int] = []  # of the latest slices
         self._sums: Floats = np.zeros((1, 2))  # of `_lately`, per slot
 
+    def grow(self, sources: int) -> None:
+        self._slots = with_room(self._slots, sources)
+        self._lately = with_room(self._lately, sources)
+
     def begin_batch(self, sources: int) -> None:
-        self._slots, self._lately = (
-            with_room(self._slots, sources),
-            with_room(self._lately, sources),
-        )
+        self.grow(sources)
         self._sums = _by_slot(self._slots[:sources], self._lately[:sources], len(self._ids) + 1)
         self._rhythms.grow(_SERIES * len(self._sums))
 

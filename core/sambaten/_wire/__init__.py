@@ -12,4 +12,9 @@ from sambaten._wire.limits import (
     BadMessageError as BadMessageError,
     check_stream_name as check_stream_name,
 )
-from sambaten._wire.message import Layout as Layout, Message as Message, Part as Part
+from sambaten._wire.message import (
+    Layout as Layout,
+    Message as Message,
+    Part as Part,
+    is_erased as is_erased,
+)

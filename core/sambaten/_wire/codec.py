@@ -39,6 +39,8 @@ def encode(message: Message) -> bytes:
         "mode_names": list(layout.mode_names),
         "closed_before": None if message.closed_before is None else int(message.closed_before),
         "resume": message.resume,
+        "erase": list(message.erase),
+        "everywhere": message.everywhere,
     }
     try:
         data: bytes = msgpack.packb(
@@ -80,6 +82,8 @@ def _message(wire: dict[str, Any]) -> Message:
         parts=_parts(wire),
         closed_before=wire["closed_before"],
         resume=wire["resume"],
+        erase=tuple(wire["erase"]),
+        everywhere=wire["everywhere"],
     )
 
 

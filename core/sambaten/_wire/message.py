@@ -1,6 +1,6 @@
 """The slice message as a value. `codec` puts it on the wire."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -45,6 +45,20 @@ class Message:
     closed_before: int | None = None
     # Where the producer would go on after this message. Only that producer reads it.
     resume: bytes | None = None
+    # Entities to forget after this message's parts; if `everywhere`, in the whole partition.
+    erase: Sequence[str] = ()
+    everywhere: bool = False
+
+    def without(self, names: Set[str]) -> "Message":
+        """The message without the cells and labels of these entities. Its events stay counted."""
+        gone = [np.array([is_erased(n, names) for n in labels], bool) for labels in self.labels]
+        if not any(mask.any() for mask in gone):
+            return self
+        parts = []
+        for part in self.parts:
+            kept = ~np.any([mask[index] for mask, index in zip(gone, part.indices, strict=True)], 0)
+            parts.append(replace(part, indices=part.indices[:, kept], values=part.values[kept]))
+        return self.with_parts(parts)
 
     def with_parts(self, parts: Sequence[Part]) -> "Message":
         """The message with only these of its parts, and only the labels they use."""
@@ -60,3 +74,8 @@ class Message:
         pieces = np.split(indices, np.cumsum([len(part.values) for part in parts])[:-1], axis=1)
         kept = tuple(replace(p, indices=piece) for p, piece in zip(parts, pieces, strict=True))
         return replace(self, labels=tuple(labels), parts=kept)
+
+
+def is_erased(label: str, names: Set[str]) -> bool:
+    """A Bluesky post's address holds its author's name, so it goes with the author."""
+    return label in names or (label[:5] == "at://" and label[5:].partition("/")[0] in names)

@@ -98,6 +98,8 @@ _FIELDS = {
     "mode_names": _array(_name(0), limits.MAX_ORDER - 1),
     "closed_before": _scalar(int, _is_time, nil=True),
     "resume": _scalar(bytes, nil=True),
+    "erase": _labels,
+    "everywhere": _scalar(bool),
 }
 # These are left out of a message that has them at these values.
 DEFAULTS: dict[str, Any] = {
@@ -106,6 +108,8 @@ DEFAULTS: dict[str, Any] = {
     "mode_names": [],
     "closed_before": None,
     "resume": None,
+    "erase": [],
+    "everywhere": False,
 }
 _VERSION, _VERSION_1 = _map({"version": _scalar(int)}), _map(_FIELDS, **DEFAULTS)
 

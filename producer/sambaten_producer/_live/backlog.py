@@ -95,6 +95,7 @@ class Backlog:
             parts=piece.parts,
             closed_before=piece.closed_before,
             resume=bookmark,
+            erase=piece.erase,
         )
         events = sum(part.events for part in piece.parts)
         self._queue.append(_Queued(encode(message), events, bookmark, time.monotonic()))

@@ -20,6 +20,7 @@ from sambaten_producer._live.interactions import (
     Target,
     bounded,
     hashtags,
+    identity,
 )
 from sambaten_producer._live.seen import Seen, Trace
 from sambaten_producer._live.slicer import Slicer
@@ -30,6 +31,7 @@ from sambaten_producer._settings import TOKEN_VARIABLE, InputSettings, LiveSetti
 log = logging.getLogger("sambaten.produce")
 
 _KINDS = ("mention", "reply", "boost", "hashtag")
+_USUAL = ("mention", "reply", "boost")  # also in the default id of a public stream's producer
 _STALL_SECONDS = 300.0  # a small instance is quiet for minutes; pings find a dead one sooner
 _CLOSES_FOR_BAD_TOKEN = 5
 _AT_ONCE_SECONDS = 2.0
@@ -77,7 +79,8 @@ _status = msgspec.json.Decoder(_Status).decode
 def _targets(status: _Status, kinds: Set[str]) -> list[Target]:
     if status.reblog is not None:
         # The mentions and tags in a boost are its original author's doing.
-        return [("boost", status.reblog.account.acct)] if "boost" in kinds else []
+        author = status.reblog.account.acct
+        return [("boost", author)] if "boost" in kinds and author != status.account.acct else []
     accounts = {}
     if "mention" in kinds:
         accounts = {mention.acct: "mention" for mention in status.mentions}
@@ -85,6 +88,7 @@ def _targets(status: _Status, kinds: Set[str]) -> list[Target]:
         # A reply usually mentions whom it answers, and that is one interaction.
         names = {str(account.id): account.acct for account in [*status.mentions, status.account]}
         accounts[names.get(str(parent), f"id:{parent}")] = "reply"
+    accounts.pop(status.account.acct, None)  # a thread is no interaction
     tags = hashtags(tag.name for tag in status.tags) if "hashtag" in kinds else []
     return bounded([(kind, name) for name, kind in accounts.items()] + tags)
 
@@ -111,10 +115,13 @@ class Mastodon(WebSocketSource):
             raise InputError(f"{TOKEN_VARIABLE} must hold only the token, without spaces")
         if self._token:
             self._headers["Authorization"] = f"Bearer {self._token}"
-        self._interactions = Interactions(_KINDS, live, inputs)
+        public = not self._parameters["stream"].startswith(("user", "list", "direct"))
+        self._interactions = Interactions(_KINDS, ["mention"] if public else _USUAL, live, inputs)
+        if public and {"reply", "boost"} & self._interactions.kinds:
+            log.warning("Mastodon's public streams have no boosts, and no replies to other people")
         self.layout = self._interactions.layout
         selection = (self._server, sorted(self._parameters.items()))
-        self.identity = self._interactions.identity("mastodon", selection)
+        self.identity = identity("mastodon", set(live.interactions or _USUAL), selection)
         self._seen = Seen()
         self._lost_at: float | None = None  # epoch seconds
         self._frames = 0  # of the present connection
@@ -189,6 +196,9 @@ class Mastodon(WebSocketSource):
             raise self._bad_token("refuses the token")
         if frame.error:
             said = frame.error.replace(self._token, "[redacted]") if self._token else frame.error
+            if 400 <= frame.status < 500 and frame.status not in (408, 429):
+                # The connection would stay open, and bring nothing.
+                raise InputError(f"{self._server} refuses the stream ({said!r:.100}): check --url")
             log.warning("%s says %.100r", self._server, said)
             return None
         self._frames += 1

@@ -30,6 +30,7 @@ class Piece(NamedTuple):
     labels: tuple[Sequence[str], ...]
     parts: tuple[Part, ...]
     closed_before: int | None = None
+    erase: Sequence[str] = ()
 
 
 def check(event: Event) -> Event:
@@ -55,10 +56,11 @@ class Slicer:
         self._cells: dict[int, tuple[list[int], list[float]]] = {}
         self._recent_times: deque[int] = deque(maxlen=_WITNESSES)
         self._size = 0
+        self._erase: list[str] = []
 
     @property
     def empty(self) -> bool:
-        return not self._cells
+        return not (self._cells or self._erase)
 
     @property
     def full(self) -> bool:
@@ -88,6 +90,11 @@ class Slicer:
         self._size += self._cell_bytes
         self._recent_times.append(time)
 
+    def erase(self, label: str) -> None:
+        """Have the consumer forget an entity, with its events in this message."""
+        self._erase.append(label)
+        self._size += len(label.encode()) + 3
+
     def take(self) -> Piece:
         """Everything added since the last call."""
         modes = len(self._labels)
@@ -97,9 +104,9 @@ class Slicer:
             )
             for start, (cells, values) in sorted(self._cells.items())
         )
-        piece = Piece(tuple(map(list, self._labels)), parts, self._closed_before())
+        piece = Piece(tuple(map(list, self._labels)), parts, self._closed_before(), self._erase)
         self._labels = [{} for _ in range(modes)]
-        self._cells = {}
+        self._cells, self._erase = {}, []
         self._size = 0
         return piece
 

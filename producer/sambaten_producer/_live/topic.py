@@ -2,6 +2,7 @@
 
 import heapq
 import logging
+import re
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -15,10 +16,11 @@ from confluent_kafka import (
     KafkaError,
     KafkaException,
     Message as Record,
+    TopicCollection,
     TopicPartition,
 )
 
-from sambaten import InputError
+from sambaten import InputError, SambatenError
 from sambaten_producer._cluster import REQUEST_SECONDS, Cluster
 from sambaten_producer._live.records import JsonEvents
 from sambaten_producer._live.slicer import Event, Slicer
@@ -39,11 +41,16 @@ _SILENT_SECONDS = 10.0  # a partition that says nothing for so long no longer ho
 _REFRESH_SECONDS = 10.0
 _TRIAL_RECORDS = 100  # if a new producer's first records are all bad, its flags are wrong
 _SCHEMA_PREFIX = 5  # a schema registry's serialiser puts a zero and a schema's id before the JSON
+_BINARY = re.compile(rb"[\0-\x08\x0e-\x1f]")
+_NOT_JSON = "it is not JSON but binary, such as Avro or Protobuf, which must be converted first"
+_NAMESAKES = 4
 
 
-class _Bookmark(msgspec.Struct):
+class _Bookmark(msgspec.Struct, omit_defaults=True):
     topic: str
     offsets: dict[int, int]
+    topic_id: str = ""  # offsets mean nothing in another topic of the same name
+    namesakes: dict[str, dict[int, int]] = {}  # the offsets in such topics that were read before
 
 
 @dataclass
@@ -76,6 +83,10 @@ class Topic(Source):
         selection = repr((topic, inputs.columns, inputs.weight)).encode()
         self.identity = f"kafka-{blake2b(selection, digest_size=6).hexdigest()}"
         self._lanes: dict[int, _Lane] = {}
+        self._topic_id = ""
+        self._namesakes: dict[str, dict[int, int]] = {}
+        self._unverified: list[Record] = []
+        self._left_over: deque[Event] = deque()  # of a topic that is gone
         self._refresh_at = 0.0
         self._held = ExitStack()
         self._unproven = None if inputs.skip_bad_rows else _TRIAL_RECORDS
@@ -84,8 +95,11 @@ class Topic(Source):
         """Find the partitions. `group` gets the offsets too, for lag tools and as a fallback."""
         self._cluster.reach()
         self._reader = self._held.enter_context(closing(self._cluster.consumer(group)))
+        self._admin = self._cluster.admin()
         with self._cluster.attempt(f"read {self._topic}"):
             self._add_partitions(REQUEST_SECONDS)
+            if self._lanes:
+                self._topic_id = self._present_id(REQUEST_SECONDS)
         if not self._lanes:
             raise InputError(f"there is no topic {self._topic} to read: check --source-topic")
 
@@ -94,7 +108,9 @@ class Topic(Source):
             bookmark = read_bookmark(last, _Bookmark)
             if bookmark.topic != self._topic:
                 raise InputError(f"this producer id read {bookmark.topic}: choose another one")
-            offsets = bookmark.offsets
+            offsets, self._namesakes = bookmark.offsets, bookmark.namesakes
+            if bookmark.topic_id not in ("", self._topic_id):
+                offsets = self._change_topic(bookmark.topic_id, offsets)
         else:
             with self._cluster.attempt(f"read the group's offsets in {self._topic}"):
                 asked = [TopicPartition(self._topic, number) for number in self._lanes]
@@ -109,23 +125,71 @@ class Topic(Source):
         if not slicer.full:
             self._refresh()
             self._balance()
-            records = self._reader.consume(_BATCH, READ_SECONDS)
-            for record in records:
-                self._accept(record)
+            self._unverified = self._unverified or self._reader.consume(_BATCH, READ_SECONDS)
+            if self._unverified and self._verify():
+                records, self._unverified = self._unverified, []
+                for record in records:
+                    self._accept(record)
             self._merge(slicer)
         return True
 
     def bookmark(self) -> bytes:
-        offsets = {n: lane.resume_at for n, lane in self._lanes.items() if lane.resume_at >= 0}
-        return write_bookmark(_Bookmark(self._topic, offsets))
+        own = self._offsets(), self._topic_id, self._namesakes
+        return write_bookmark(_Bookmark(self._topic, *own))
 
     def delivered(self, bookmark: bytes) -> None:
-        offsets = read_bookmark(bookmark, _Bookmark).offsets.items()
-        if offsets and self._monitor.connected:
-            self._reader.commit(offsets=[TopicPartition(self._topic, *pair) for pair in offsets])
+        saved = read_bookmark(bookmark, _Bookmark)
+        if saved.offsets and saved.topic_id == self._topic_id and self._monitor.connected:
+            places = [TopicPartition(self._topic, *pair) for pair in saved.offsets.items()]
+            self._reader.commit(offsets=places)
 
     def close(self) -> None:
         self._held.close()
+
+    def _offsets(self) -> dict[int, int]:
+        return {n: lane.resume_at for n, lane in self._lanes.items() if lane.resume_at >= 0}
+
+    def _present_id(self, seconds: float) -> str:
+        answer = self._admin.describe_topics(
+            TopicCollection([self._topic]), request_timeout=seconds
+        )
+        return str(answer[self._topic].result().topic_id)
+
+    def _verify(self) -> bool:
+        """Whether the records just fetched were of the topic that our offsets belong to."""
+        try:
+            present = self._present_id(2.0)
+        except KafkaException as failure:
+            self._check_allowed(failure.args[0])
+            time.sleep(READ_SECONDS)
+            return False
+        if present == self._topic_id:
+            return True
+        for number in [n for n, lane in self._lanes.items() if lane.fetching]:
+            self._let_go(number)
+        before, self._topic_id = self._topic_id, present
+        self._change_topic(before, {})
+        # What was read and waits for its turn is still sent.
+        self._left_over += sorted(
+            (event for lane in self._lanes.values() for _, event in lane.waiting),
+            key=lambda event: event.time,
+        )
+        self._lanes, self._unverified, self._refresh_at = {}, [], 0.0
+        return False
+
+    def _change_topic(self, before: str, offsets: dict[int, int]) -> dict[int, int]:
+        """Leave the topic with that id at these offsets. Gives those to go on from."""
+        self._monitor.gap(
+            f"{self._topic} was recreated, or is on another cluster: what was unread of the "
+            "earlier one is missed, and all that is unread of this one is sent"
+        )
+        known = [*self._namesakes.items(), (before, offsets)]
+        self._namesakes = dict(known[-_NAMESAKES:])
+        return self._namesakes.pop(self._topic_id, {})
+
+    def _check_allowed(self, error: KafkaError) -> None:
+        if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise SambatenError(f"the producer's Kafka user lacks Read on the topic {self._topic}")
 
     def _add_partitions(self, seconds: float) -> None:
         found = self._reader.list_topics(self._topic, timeout=seconds).topics[self._topic]
@@ -142,14 +206,16 @@ class Topic(Source):
             was_connected = self._monitor.connected
             try:
                 self._add_partitions(2.0)
-            except KafkaException:
+                self._verify()
+            except KafkaException as failure:
+                self._check_allowed(failure.args[0])
                 self._monitor.connected = False
                 self._monitor.metrics.disconnected_seconds.inc(_REFRESH_SECONDS)
                 self._monitor.metrics.reconnects.inc(was_connected)
 
     def _balance(self) -> None:
         """Fetch only from partitions that are not far ahead of the others."""
-        limit = max(_HELD_EVENTS // len(self._lanes), _BATCH)
+        limit = max(_HELD_EVENTS // (len(self._lanes) or 1), _BATCH)
         for number, lane in self._lanes.items():
             if lane.fetching and len(lane.waiting) > limit:
                 self._let_go(number)
@@ -164,6 +230,8 @@ class Topic(Source):
 
     def _accept(self, record: Record) -> None:
         number, offset, error = record.partition(), record.offset() or 0, record.error()
+        if error is not None:
+            self._check_allowed(error)
         if number is None or number not in self._lanes:
             return
         lane = self._lanes[number]
@@ -193,26 +261,36 @@ class Topic(Source):
         if value is None:
             self._monitor.skip("ignored")
             return None
+        body = value[_SCHEMA_PREFIX:] if value[:1] == b"\0" else value
         try:
-            event = self._events.read(value[_SCHEMA_PREFIX:] if value[:1] == b"\0" else value)
-        except ValueError as error:
+            event = self._events.read(body)
+        except ValueError as problem:
+            error = (
+                _NOT_JSON
+                if _BINARY.search(value[:200]) and body.lstrip()[:1] not in b"{["
+                else problem
+            )
             self._disprove(error)
             self._monitor.malformed(f"offset {offset} of partition {number}", error)
             return None
         self._unproven = None
         return event
 
-    def _disprove(self, error: ValueError) -> None:
+    def _disprove(self, error: object) -> None:
         if self._unproven is not None:
             self._unproven -= 1
             if not self._unproven:
                 raise InputError(
                     f"none of the first {_TRIAL_RECORDS} records of {self._topic} is an event "
-                    f"({error}): check --columns, or pass --skip-bad-rows"
+                    f"({error})"
+                    + ": check --columns, or pass --skip-bad-rows"
+                    * (error != _NOT_JSON)
                 )
 
     def _merge(self, slicer: Slicer) -> None:
         """Pass on the earliest events, as long as no partition may yet bring an earlier one."""
+        while self._left_over and not slicer.full:
+            slicer.add(*self._left_over.popleft())
         now = time.monotonic()
         lanes = self._lanes
         if any(lane.holds_up(now) for lane in lanes.values()):

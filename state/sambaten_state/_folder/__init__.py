@@ -1,7 +1,11 @@
 """A state folder: sealed HDF5 files, their generations, one writer and any readers."""
 
+from sambaten_state._folder.erasures import (
+    request_erasure as request_erasure,
+    take_requests as take_requests,
+)
 from sambaten_state._folder.generations import Loaded as Loaded, StreamFolder as StreamFolder
-from sambaten_state._folder.owner import Owner as Owner
+from sambaten_state._folder.owner import Owner as Owner, is_claimed as is_claimed
 from sambaten_state._folder.reading import (
     list_streams as list_streams,
     read_snapshot as read_snapshot,

@@ -1,18 +1,20 @@
 """Where a stream's files lie, and which of its checkpoints counts."""
 
 import errno
+import json
 import logging
 import os
 import re
+import zlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from sambaten import InputError
 from sambaten._wire import check_stream_name
 from sambaten_state._errors import DamagedError
 from sambaten_state._folder import sealed
-from sambaten_state._schema import Checkpoint, checkpoint_from
+from sambaten_state._schema import Checkpoint, Cursor, checkpoint_from
 
 _log = logging.getLogger(__name__)
 _CHECKPOINT = re.compile(r"checkpoint-([0-9]{10})\.h5")
@@ -27,6 +29,11 @@ class Loaded:
     damaged: tuple[int, ...]  # newer generations that were passed over
 
 
+def cursor_note(generation: int, cursor: Cursor) -> dict[str, object]:
+    note: dict[str, object] = {"generation": generation, "cursor": asdict(cursor)}
+    return note | {"crc32": zlib.crc32(json.dumps(note).encode())}
+
+
 class StreamFolder:
     """Reads only, and takes no lock: a published file never changes."""
 
@@ -34,6 +41,8 @@ class StreamFolder:
         """Raises InputError for a name that could lead out of `state_dir`."""
         self.stream = check_stream_name(stream)
         self.path = state_dir / stream
+        # How far a checkpoint's cursor has since moved, past nothing but other streams' messages.
+        self.cursor_note = self.path / "cursor.json"
 
     def checkpoint(self, generation: int) -> Path:
         return self.path / f"checkpoint-{generation:010}.h5"
@@ -74,6 +83,15 @@ class StreamFolder:
             return loaded
         return None
 
+    def _moved_cursor(self, generation: int) -> Cursor | None:
+        """A note that is lost, torn or changed only means reading more again."""
+        try:
+            note = json.loads(self.cursor_note.read_bytes())
+            cursor = Cursor(**note["cursor"])
+            return cursor if note == cursor_note(generation, cursor) else None
+        except (FileNotFoundError, ValueError, TypeError, KeyError):
+            return None
+
     def _newest_sound(self, generations: list[int], only: Collection[str] | None) -> Loaded:
         damaged = []
         for generation in reversed(generations):
@@ -84,6 +102,7 @@ class StreamFolder:
             except DamagedError:
                 damaged.append(generation)
             else:
+                content = replace(content, cursor=self._moved_cursor(generation) or content.cursor)
                 return Loaded(generation, content, status.st_mtime, status.st_size, tuple(damaged))
         raise DamagedError(
             f"every checkpoint in {self.path} is damaged (checksums do not match): restore the "

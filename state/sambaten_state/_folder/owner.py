@@ -8,18 +8,20 @@ pruned meanwhile. No lock and no clock is involved.
 
 import contextlib
 import errno
+import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from sambaten import InputError
 from sambaten._snapshot import Segment
 from sambaten_state._errors import FencedError, WriteError
 from sambaten_state._folder import sealed
-from sambaten_state._folder.generations import Loaded, StreamFolder
-from sambaten_state._schema import Checkpoint, to_tree
+from sambaten_state._folder.erasures import request_erasure
+from sambaten_state._folder.generations import Loaded, StreamFolder, cursor_note
+from sambaten_state._schema import Checkpoint, Cursor, to_tree
 
 KEPT_GENERATIONS = 3
 _NO_HARD_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
@@ -73,22 +75,60 @@ class Owner:
             _sync(target.parent)
             _sync(self._folder.path)
 
-    def publish(self, checkpoint: Checkpoint) -> tuple[int, int]:
+    def expire(self, first: int) -> None:
+        """Remove the archive's segments before this one."""
+        limit = self._folder.segment(first)
+        for path in limit.parent.glob("segment-*.hdf5") if first else ():
+            if path.name < limit.name:
+                self._discard(path)
+
+    def publish(
+        self, checkpoint: Checkpoint, erased: Collection[Path] | None = None
+    ) -> tuple[int, int]:
         """Write the next generation durably, then prune. Returns its number and its bytes.
 
+        With `erased`, the requests that it fulfils, no earlier generation is kept. It is then
+        written twice, so that there is still one to fall back to.
         Raises WriteError or FencedError; either way readers see only whole checkpoints.
         """
         content = sealed.pack(to_tree(checkpoint))
         with self._writing():
+            self.check()
+            if erased is not None:
+                # After a crash, this has the next owner remove the earlier generations.
+                erased = [*erased, request_erasure(self._folder, ())]
             earlier = self._folder.generations()
             generation = max(earlier, default=0) + 1
             _link(self._draft(content), self._folder.checkpoint(generation))
             _sync(self._folder.path)
+            if erased is not None:
+                generation += 1
+                _link(self._draft(content), self._folder.checkpoint(generation))
+                for path in *map(self._folder.checkpoint, earlier), *erased:
+                    path.rename(self._desk / path.name).unlink()
+                    _sync(self._folder.path)
+                earlier = []
         sound = [number for number in earlier if number not in self._damaged]
         kept = [*sound, generation][-KEPT_GENERATIONS:]
         for number in set(earlier).difference(kept):
             self._discard(self._folder.checkpoint(number))
+        self._discard(self._folder.cursor_note)
         return generation, len(content)
+
+    def move_cursor(self, generation: int, cursor: Cursor) -> None:
+        """Note that a checkpoint also holds all of its stream's messages before this cursor."""
+        with self._writing():
+            draft = self._desk / uuid.uuid4().hex
+            draft.write_text(json.dumps(cursor_note(generation, cursor)))
+            draft.replace(self._folder.cursor_note)
+
+    def check(self) -> None:
+        """Raises FencedError if another process has claimed the stream."""
+        if not self._desk.exists():
+            raise FencedError(
+                f"another process has taken over {self._folder.path}: "
+                "run one fit or consumer per stream at a time"
+            ) from None
 
     def release(self) -> None:
         """Give up the claim. If nothing was written, the folders it made go too."""
@@ -102,11 +142,7 @@ class Owner:
         try:
             yield
         except OSError as error:
-            if not self._desk.exists():
-                raise FencedError(
-                    f"another process has taken over {self._folder.path}: "
-                    "run one fit or consumer per stream at a time"
-                ) from None
+            self.check()
             raise self._write_error(error) from error
         finally:
             # Half a draft would keep a full disk full.
@@ -132,6 +168,11 @@ class Owner:
     def _discard(self, path: Path) -> None:
         with contextlib.suppress(OSError):  # the next publish tries again
             path.rename(self._desk / path.name).unlink()
+
+
+def is_claimed(folder: StreamFolder) -> bool:
+    """By a process that may since have died."""
+    return any(folder.path.glob(".owner-*"))
 
 
 def _revoke(desk: Path) -> None:

@@ -1,6 +1,7 @@
 """Reads published models. Takes no lock and needs no compiled code."""
 
 import contextlib
+import logging
 from pathlib import Path
 
 from sambaten import InputError
@@ -10,6 +11,7 @@ from sambaten_state._folder import sealed
 from sambaten_state._folder.generations import StreamFolder
 from sambaten_state._schema import segment_from
 
+_log = logging.getLogger(__name__)
 _NAMES_SHOWN = 10
 
 
@@ -44,8 +46,7 @@ def read_snapshot(
         )
     snapshot = loaded.checkpoint.snapshot
     if with_archive and snapshot.segments:
-        segments = [_read_segment(folder.segment(number)) for number in range(snapshot.segments)]
-        snapshot = snapshot.with_archive(segments)
+        snapshot = snapshot.with_archive(_whats_left(folder, snapshot))
     return folder.stream, snapshot
 
 
@@ -63,11 +64,18 @@ def _choose(state_dir: Path, stream: str | None) -> str:
     raise InputError(f"{state_dir} {cause}: choose one with --stream ({shown})")
 
 
-def _read_segment(path: Path) -> Segment:
-    try:
-        return segment_from(sealed.read(path))
-    except FileNotFoundError:
-        cause = f"{path} is missing"
-    except DamagedError as error:
-        cause = str(error)
-    raise DamagedError(f"{cause}; it holds old time rows: restore it from a backup")
+def _whats_left(folder: StreamFolder, snapshot: Snapshot) -> list[Segment]:
+    """A segment can be read only through all later ones, so a missing one ends the archive."""
+    segments = []
+    for number in reversed(range(snapshot.first_segment, snapshot.segments)):
+        path = folder.segment(number)
+        try:
+            segments.append(segment_from(sealed.read(path)))
+        except FileNotFoundError:
+            _log.warning("%s is missing, so its slices and all older ones are left out", path)
+            break
+        except DamagedError as error:
+            raise DamagedError(
+                f"{error}; it holds old time rows: restore it from a backup, or delete it"
+            ) from None
+    return segments[::-1]

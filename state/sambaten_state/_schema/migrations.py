@@ -25,13 +25,16 @@ def _from_1(tree: State) -> State:
     """Format 2 names what format 1 kept by position, records the widths, and has a loss and
     a verdict on each slice."""
     if "settings" in tree:
-        added = {"loss": "squares", "sensitivity": 1.0}
-        tree["settings"] = json.dumps(json.loads(tree["settings"]) | added)
+        settings = json.loads(tree["settings"]) | {"loss": "squares", "sensitivity": 1.0}
+        if settings["max_slices"] == 100_000:  # the default, which now follows the half-life
+            del settings["max_slices"]
+        tree["settings"] = json.dumps(settings)
     if snapshot := tree.get("snapshot"):
-        snapshot["bits_history"] = np.zeros((0, 2))
+        snapshot["bits_history"], snapshot["first_segment"] = np.zeros((0, 2)), 0
         snapshot["surprises"] = _with_verdicts(snapshot["surprises"], snapshot["slices"])
     if "model" in tree:
         tree["model"] = _model_from_1(tree["model"])
+        _age_from_1(tree["model"]["data"], settings["half_life"], tree["layout"]["window"])
     if "pending" in tree and (buffer := tree["pending"].pop("buffer")):
         tree["pending"]["buffer"] = buffer | {
             "messages": _named(buffer["messages"], "producer position parts labels"),
@@ -59,6 +62,22 @@ def _model_from_1(model: State) -> State:
         "lifecycle": _named(model["lifecycle"], "id first last phase level peak led away"),
         "journal": model["journal"] | {"bits": np.zeros((0, 2)), "surprises": surprises},
     }
+
+
+def _age_from_1(data: State, half_life: float | None, window: int) -> None:
+    timeline, now = data["timeline"], data["timeline"]["clock"]["now"]
+    timeline["clock"] |= {"date": now, "marks": np.zeros(0, np.int64)}
+    timeline |= {"half_life": half_life, "bias": np.zeros(len(timeline["start"]))}
+    # Format 1 closed all up to a horizon, which wrong dates may have moved. Long gaps open again.
+    horizon = timeline.pop("horizon")
+    retired = np.sort(timeline["start"][~timeline["held"]])
+    ends = np.unique(np.append(retired, np.array([horizon] * (horizon > -(2**62)), np.int64)))
+    runs = np.split(ends, np.flatnonzero(np.diff(ends) > 30 * window) + 1) if len(ends) else []
+    timeline["closed"] = np.array([(run[0], run[-1]) for run in runs], np.int64).reshape(-1, 2)
+    timeline["closed"][:1, 0] = -(2**62)
+    data["archive"]["ends"] = np.full(data["archive"]["segments"], now)
+    for entities in data["entities"].values():
+        entities["idle"] = np.zeros(len(entities["labels"]), np.int64)
 
 
 def _method_from_1(method: State) -> State:

@@ -57,7 +57,8 @@ _SETTINGS = Members(
     half_life=Maybe(FLOAT),
     quality_control=BOOL,
     max_entities=INT,
-    max_slices=INT,
+    max_slices=Maybe(INT),
+    archive_retention=Maybe(FLOAT),
     sensitivity=FLOAT,
     batch_slices=INT,
     batch_nonzeros=INT,
@@ -123,13 +124,17 @@ _DATA = Members(
     departed_energy=FLOAT,
     weighted_energy=FLOAT,
     sizes=_ints("entity_modes"),
-    entities=Numbered(Members(labels=TEXTS, importance=_floats("entities"), unit=FLOAT)),
+    entities=Numbered(
+        Members(labels=TEXTS, importance=_floats("entities"), unit=FLOAT, idle=_ints("entities"))
+    ),
     timeline=Members(
-        clock=Members(now=INT, latest=_ints("witnesses")),
-        horizon=INT,
+        clock=Members(now=INT, date=INT, latest=_ints("witnesses"), marks=_ints("marks")),
+        closed=_ints("spans pair"),
+        half_life=Maybe(FLOAT),
         **_SLICE_COLUMNS,
         energy=_floats("slices"),
         stamp=_ints("slices"),
+        bias=_floats("slices"),
         held=Array(np.bool_, "slices"),
     ),
     summary=Members(
@@ -141,7 +146,7 @@ _DATA = Members(
         indices=_ints("entity_modes sparse_cells"),
         values=_floats("cells"),
     ),
-    archive=Members(segments=INT, gram=_floats("columns columns")),
+    archive=Members(segments=INT, gram=_floats("columns columns"), ends=_ints("retained")),
 )
 
 _LAZY_FACTOR = Members(
@@ -156,7 +161,9 @@ _SQUARES = Members(
     width=INT,
     working=Members(**_LAZY_MODEL),
     retired=Members(
-        **_LAZY_MODEL, plain_time_gram=_floats("width width"), archive_link=_floats("width width")
+        **_LAZY_MODEL,
+        plain_time_gram=_floats("width width"),
+        archive_link=_floats("archived_width width"),
     ),
     ids=Members(
         columns=_ints("width"),
@@ -194,7 +201,7 @@ _POISSON = Members(
         total_mass=_floats("width"),
         cells=_RETIRED_CELLS,
         unapplied=_floats("width width"),
-        archive_link=_floats("twice_width twice_width"),
+        archive_link=_floats("archived_width twice_width"),
     ),
     ids=Members(ids=_ints("width"), standing=_ints("width"), next=INT),
     means=Members(cell=_floats("pair"), fit=_floats("pair"), bits=_floats("pair")),
@@ -206,7 +213,7 @@ _FIXED_RANK = Members(
     factors=Numbered(_floats("rows width")),
     statistics=Matching({r"importance_\d+|p_\d+|q_\d+|p|r|subspace": _floats(None)}),
     ids=_ints("width"),
-    link=_floats("width width"),
+    link=_floats("archived_width width"),
     retired=_RETIRED_CELLS,
     started=BOOL,
     explained=FLOAT,
@@ -295,6 +302,8 @@ _SNAPSHOT = Members(
     component_events=_COMPONENT_EVENTS,
     events=Maybe(Record(EventFigures, _EVENT_FIGURES)),
     bits_history=_floats("forecasts pair"),
+    recent_error=Maybe(FLOAT),
+    first_segment=INT,
 )
 
 CHECKPOINT = Record(

@@ -42,13 +42,13 @@ def test_interactions_count_once_and_each_absence_is_reported(kafka, topic):
     with Server(script, "") as server:
         flags = ["--url", server.url, "--by-type", "--interactions", "mention,reply,boost,hashtag"]
         with Producing(kafka, topic, "mastodon", *flags, env=TOKEN) as producer:
-            producer.wait_for("events_total", 6)
+            producer.wait_for("events_total", 5)
             assert producer.metric("gaps_total") == 1
             assert producer.metric("disconnected_seconds_total") > 0
             assert producer.metric("skipped_records_total", reason="malformed") == 2
             shown = producer.log + producer.get("/metrics")[1]
         with Producing(kafka, topic, "mastodon", *flags, env=TOKEN) as restarted:
-            restarted.wait_for("skipped_records_total", 3, reason="repeat")
+            restarted.wait_for("skipped_records_total", 2, reason="repeat")
             restarted.stop()
             assert re.search(r"gap: disconnected from \S+ for [\d.]+ s", restarted.log)
     assert cells(kafka, topic) == {
@@ -58,7 +58,6 @@ def test_interactions_count_once_and_each_absence_is_reported(kafka, topic):
             ("cat", "mention"),
             ("#tea", "hashtag"),
             ("cat", "boost"),
-            ("ann", "reply"),
             ("id:9", "reply"),
         ]
     }
@@ -76,3 +75,32 @@ def test_a_bad_token_ends_the_run_and_is_not_shown(kafka, topic, refusal):
         assert producer.process.wait(120) == 2
         assert "set SAMBATEN_MASTODON_TOKEN" in producer.log.splitlines()[-1]
         assert "invented-token" not in producer.log
+
+
+@pytest.mark.parametrize(("stream", "targets"), [("public", 2), ("user", 3)])
+def test_the_defaults_are_what_the_stream_carries(kafka, topic, stream, targets):
+    def script(connection, query):
+        for text in status(2, reblog={"account": {"acct": "dee"}}), FIRST[0]:
+            connection.send(text)
+        stall(connection)
+
+    with (
+        Server(script, f"?stream={stream}") as server,
+        Producing(kafka, topic, "mastodon", "--url", server.url, env=TOKEN) as producer,
+    ):
+        producer.wait_for("events_total", targets)
+        producer.stop()
+    assert len(cells(kafka, topic)) == targets
+
+
+def test_a_refused_subscription_ends_the_run(kafka, topic):
+    def script(connection, query):
+        connection.send(json.dumps({"error": "Unknown stream type", "status": 400}))
+        stall(connection)
+
+    with (
+        Server(script, "?stream=all") as server,
+        Producing(kafka, topic, "mastodon", "--url", server.url, env=TOKEN) as producer,
+    ):
+        assert producer.process.wait(120) == 2
+        assert "refuses the stream ('Unknown stream type')" in producer.log

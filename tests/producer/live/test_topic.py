@@ -86,3 +86,32 @@ def test_a_wrong_topic_or_field_is_refused(kafka, topic):
     said = run(*call, source, "--columns", "user.name,page.url,at", expect=2).stderr
     assert "at user.name): check --columns" in said.splitlines()[-1]
     assert not cells(kafka, topic)
+
+
+def test_a_recreated_topic_is_read_from_its_start(kafka, topic):
+    source = kafka.create_topic()
+
+    def recreate(numbers):
+        kafka.delete_topic(source)
+        kafka.send(kafka.create_topic(source), map(click, numbers))
+
+    kafka.send(source, map(click, range(50)))
+    with reading(kafka, topic, source) as producer:
+        producer.wait_for("events_total", 50)
+    recreate(range(50, 130))
+    with reading(kafka, topic, source) as producer:
+        producer.wait_for("events_total", 80)
+        recreate(range(130, 230))
+        producer.wait_for("events_total", 180)
+        assert producer.log.count("was recreated") == 2
+        producer.stop()
+    assert cells(kafka, topic) == expected(range(230))
+
+
+@pytest.mark.parametrize("value", [b"\0\0\0\0\7\x06ann\x06bob\x02", b"\n\x03ann\x12\x03bob"])
+def test_binary_records_are_called_so(kafka, topic, value):
+    source = kafka.create_topic()
+    kafka.send(source, [value] * 100)
+    with reading(kafka, topic, source) as producer:
+        assert producer.process.wait(120) == 2
+        assert "Avro or Protobuf" in producer.log.splitlines()[-1]

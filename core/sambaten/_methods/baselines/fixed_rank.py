@@ -220,7 +220,7 @@ class FixedRankMethod(ABC):
 
     def archive(self, kept: Ints, gone: Ints) -> tuple[Floats, Floats]:
         rows, link = self.factors[-1][gone], self._link
-        self._link = np.eye(len(link))
+        self._link = np.eye(link.shape[1])
         self._take(self.order - 1, kept)
         return rows, link
 
@@ -250,6 +250,19 @@ class FixedRankMethod(ABC):
         self._ids, self._link = own["ids"], own["link"]
         self._retired = RetiredCells.restore(own["retired"])
         self._started, self._explained = own["started"], own["explained"]
+        if self.factors and self.settings.rank not in ("auto", own["width"]):
+            self._resize(int(self.settings.rank))
+
+    def _resize(self, rank: int) -> None:
+        """Keep the heaviest columns, or add empty ones. The next update begins afresh."""
+        weights = np.linalg.norm(self.factors[-1], axis=0) * self._entity_norms()
+        kept = np.sort(np.argsort(-weights, kind="stable")[:rank])
+        link = np.zeros((len(weights), rank))
+        link[kept, np.arange(len(kept))] = 1
+        self.factors = [factor @ link for factor in self.factors]
+        self._ids = np.append(self._ids[kept], self._ids.max() + 1 + np.arange(rank - len(kept)))
+        self._link, self._retired = self._link @ link, self._retired.carried(link)
+        self.statistics, self._started = {}, False
 
 
 def _weighted_energy(step: Step) -> float:

@@ -20,6 +20,7 @@ from sambaten._methods.poisson.rank import rank_by_hidden_cells
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
 from sambaten._methods.poisson.sample import sample
 from sambaten._methods.poisson.tallies import Tallies
+from sambaten._methods.poisson.widening import widened
 from sambaten._methods.protocol import Prediction, Progress, Step
 from sambaten._methods.sampling import Sample
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
@@ -112,6 +113,8 @@ class PoissonMethod:
 
     def restore(self, state: State) -> None:
         own = state["poisson"]
+        if own["width"] < self._tallies.width:
+            own = widened(own, self._tallies.width - own["width"])
         self._allocate(own["width"])
         self._tallies.restore(own["tallies"])
         self._retired.restore(own["retired"])

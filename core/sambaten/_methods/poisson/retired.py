@@ -69,7 +69,7 @@ class RetiredSlices:
 
     def archive(self, time: LazyFactor, kept: Ints, gone: Ints) -> tuple[Floats, Floats]:
         rows = np.hstack([time.rows(gone), self.events.rows(gone)])
-        link, self.archive_link = self.archive_link, np.eye(len(self.archive_link))
+        link, self.archive_link = self.archive_link, np.eye(self.archive_link.shape[1])
         for table in time, self.events:
             table.keep(kept)
         return rows, link

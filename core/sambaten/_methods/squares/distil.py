@@ -100,7 +100,8 @@ def _published(
         if sweeps.history is not None:
             factor[:] = past.rows(np.arange(past.size)) @ sweeps.links[mode, :, :rank].astype("f")
         factor[summary.rows[mode]] = sweeps.factors[mode][:, :rank]
-        factors.append(factor)
+        # Rows that retired before --nonnegative was set may have either sign.
+        factors.append(np.maximum(factor, 0) if data.settings.nonnegative else factor)
     time_link = sweeps.links[-1]
     inner = np.vdot(sweeps.crosses[:-1].prod(axis=0), retired.plain_time_gram @ time_link)
     archive_link = retired.archive_link @ time_link[:, :rank]

@@ -33,6 +33,7 @@ from sambaten._methods.squares.prune import weakest
 from sambaten._methods.squares.rank import estimate_rank
 from sambaten._methods.squares.retired import RetiredModel
 from sambaten._methods.squares.sample import sample
+from sambaten._methods.squares.widening import widened
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
 from sambaten._snapshot import Snapshot
 from sambaten._types import Floats, Ints, State
@@ -121,6 +122,8 @@ class SquaresMethod:
 
     def restore(self, state: State) -> None:
         own = state["squares"]
+        if own["width"] < _WORKING_PER_PUBLISHED * self._sample_rank:
+            own = widened(own, self._width - own["width"])
         self._allocate(own["width"])
         self._retired.restore(own["retired"])
         self._working.restore(own["working"])

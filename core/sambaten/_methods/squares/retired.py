@@ -54,7 +54,7 @@ class RetiredModel(LazyModel):
         self.archive_link = self.archive_link * ratio
 
     def archive(self, gone: Ints) -> tuple[Floats, Floats]:
-        link, self.archive_link = self.archive_link, np.eye(len(self.archive_link))
+        link, self.archive_link = self.archive_link, np.eye(self.archive_link.shape[1])
         return self.factors[-1].rows(gone), link
 
     def state(self) -> State:

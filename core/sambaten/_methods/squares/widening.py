@@ -1,0 +1,23 @@
+"""The stored state of `SquaresMethod`, with more working columns."""
+
+from sambaten._methods.widening import wider, wider_factor
+from sambaten._types import State
+
+
+def widened(state: State, more: int) -> State:
+    def model(own: State) -> State:
+        factors = [wider_factor(factor, more) for factor in own["factors"]]
+        return {"grams": wider(own["grams"], more, -1, -2), "factors": factors}
+
+    retired, ids = state["retired"], state["ids"]
+    return state | {
+        "width": state["width"] + more,
+        "working": model(state["working"]),
+        "retired": model(retired)
+        | {
+            "plain_time_gram": wider(retired["plain_time_gram"], more, -1, -2),
+            "archive_link": wider(retired["archive_link"], more),
+        },
+        "ids": ids
+        | {"columns": wider(ids["columns"], more, fill=-1), "links": wider(ids["links"], more, 1)},
+    }

@@ -1,0 +1,38 @@
+"""Requests to erase entities, left in a stream's folder for whoever owns it, now or next.
+
+A request stays until no checkpoint has its names, so no crash can leave the work half done.
+"""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Collection
+from pathlib import Path
+
+from sambaten_state._folder.generations import StreamFolder
+
+
+def request_erasure(folder: StreamFolder, names: Collection[str]) -> Path:
+    """Returns the request. Its suffix becomes `.taken` once an owner has seen it."""
+    draft = folder.path / f"erase-{uuid.uuid4().hex}.draft"
+    try:
+        with draft.open("x") as file:
+            json.dump(list(names), file)
+            file.flush()
+            os.fsync(file.fileno())
+        return draft.rename(draft.with_suffix(".asked"))
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def take_requests(folder: StreamFolder) -> dict[Path, list[str]]:
+    """All that are not done, with their names."""
+    for asked in folder.path.glob("erase-*.asked"):
+        with contextlib.suppress(FileNotFoundError):
+            asked.rename(asked.with_suffix(".taken"))
+    taken = {}
+    for request in folder.path.glob("erase-*.taken"):
+        with contextlib.suppress(FileNotFoundError):
+            taken[request] = json.loads(request.read_bytes())
+    return taken
