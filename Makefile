@@ -29,6 +29,7 @@ benchmarks: .venv/installed-test .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks.anomalies
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.jetstream
+	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.faults
 
 $(BIN)/pip:

@@ -95,7 +95,7 @@ def test_reading_a_model_loads_no_compiler(state, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "demo", "fit", "produce", "consume", "inspect", "export", "report"]
+    "command", ["", "demo", "fit", "produce", "consume", "inspect", "export", "report", "erase"]
 )
 def test_help_imports_nothing_heavy(command):
     heavy = "confluent_kafka h5py jinja2 numba numpy prometheus_client pyarrow scipy websockets"

@@ -72,11 +72,13 @@ class Cluster:
     def topics(self):
         return self.admin().list_topics(timeout=60).topics
 
-    def create_topic(self, name=None, partitions=1, config=None):
+    def create_topic(self, name=None, partitions=1, config=None, replicas=1):
         """Make a topic, wait until it can be used, and return its name."""
         name = name or f"test-{uuid.uuid4().hex[:12]}"
         admin = self.admin()
-        admin.create_topics([NewTopic(name, partitions, 1, config=config or {})])[name].result()
+        admin.create_topics([NewTopic(name, partitions, replicas, config=config or {})])[
+            name
+        ].result()
         wait_until(lambda: name in self.topics(), f"topic {name}")
         return name
 

@@ -110,7 +110,10 @@ class Detector:
         scores = self._scales.scores(evidence, counted)
         score = max(scores.values())
         finding = best_finding(evidence, scores)
-        cause = replace(finding.cause, sizes=tuple(map(len, finding.entities)))
+        cause, sizes = finding.cause, tuple(map(len, finding.entities))
+        cause = replace(
+            cause, observed=float(cause.observed), expected=float(cause.expected), sizes=sizes
+        )
         if score <= threshold:
             labels = self._labels(finding, FEW_NAMED)
             return Surprise(start, score, labels, threshold, cause if score >= NOTABLE else None)

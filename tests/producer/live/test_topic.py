@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 
+import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tests.support.command import error_line, run

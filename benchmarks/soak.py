@@ -1,0 +1,184 @@
+"""Runs 90 days of stream time through the shipped settings, and rewrites docs/ageing.md.
+
+Each loss has a process and a core of its own. Times are processor times.
+"""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from scipy.optimize import linear_sum_assignment
+
+from benchmarks import pages
+from benchmarks.sections import Benchmark, Run, Section, at_least, at_most, main
+from sambaten._groups import Membership
+from sambaten._settings import ModelSettings
+from sambaten._snapshot import Snapshot
+from sambaten._wire import Layout, Message, Part
+from sambaten_cli._options import given
+from sambaten_consumer._pipeline import Streams
+
+MANIFEST = Path(__file__).parents[1] / "k8s" / "base" / "kustomization.yaml"
+LOSSES = ("poisson", "squares")
+MINUTES, FIRST_MINUTE = 1440, 28_928_160  # a day's windows; 2025-01-01
+GROUPS, MEMBERS, RATE = 8, 40, 40  # alive at a time; of each; events a minute
+# By day: for how many windows the producer's clock is wrong, and by how many minutes.
+WRONG_CLOCKS = {
+    10: (3, 365 * MINUTES),
+    40: (300, 14 * 60),
+    65: (30, -FIRST_MINUTE),
+    80: (200, 10**7),
+}
+# By day: what differs from the shipped settings for the next five days.
+CHANGES = {
+    15: {"rank": 8, "half_life": 10_800.0, "batch_slices": 20},
+    50: {"max_entities": 2000, "repetitions": 2, "summary_nonzeros": 50_000},
+}
+
+
+class Day(NamedTuple):
+    found: float  # the part of the present members whose group has a component to itself
+    recent_error: float
+    memory: float  # MB
+    disk: float  # MB
+    batch: float  # ms
+    checkpoint: float  # ms
+    refused: int
+
+
+def shipped() -> dict:
+    """And the defaults of what `CHANGES` touches, as a stream would otherwise keep a change."""
+    flags = {n.lower(): v for n, v in re.findall(r"SAMBATEN_(\w+)=(\S+)", MANIFEST.read_text())}
+    assert flags["window"] == "1m"
+    defaults = vars(ModelSettings()) | {"batch_slices": 10}
+    touched = {name: defaults[name] for change in CHANGES.values() for name in change}
+    return touched | given(ModelSettings, flags)
+
+
+def member(group: np.ndarray, place: np.ndarray, day: int) -> np.ndarray:
+    """Each day one group ends and one begins, and every group gets two new members for two old."""
+    number = day + group
+    return 1000 * number + 2 * (GROUPS - group) + place
+
+
+def messages(day: int) -> Iterator[Message]:
+    """A tenth of the events come from accounts that never return."""
+    random, (wrong, shift) = np.random.default_rng(day), WRONG_CLOCKS.get(day, (0, 0))
+    for minute in range(MINUTES):
+        count = 1 + random.poisson(RATE * (1 + 0.6 * np.sin(2 * np.pi * minute / MINUTES)))
+        ends = member(
+            random.integers(GROUPS, size=count), random.integers(MEMBERS, size=(2, count)), day
+        )
+        passing = random.random(count) < 0.1
+        ends[0, passing] = random.integers(10**6, 10**12, passing.sum())
+        numbers, indices = np.unique(ends, return_inverse=True)
+        labels, position = list(map(str, numbers)), day * MINUTES + minute
+        start = 60 * (FIRST_MINUTE + position + shift * (600 <= minute < 600 + wrong))
+        part = Part(start, count, indices.reshape(2, -1).astype(np.int32), np.ones(count))
+        yield Message("soak", Layout(3, 60), "p", position, (labels, labels), (part,), start + 60)
+
+
+def found(snapshot: Snapshot, day: int) -> float:
+    main_of = dict(zip(snapshot.labels[0], Membership(snapshot, 0).main.tolist(), strict=True))
+    present = member(np.arange(GROUPS)[:, None], np.arange(MEMBERS), day)
+    columns = np.array([[main_of.get(str(account), -1) for account in row] for row in present])
+    table = np.array([(columns == column).sum(axis=1) for column in range(len(snapshot.weights))])
+    return float(table[linear_sum_assignment(table, maximize=True)].sum() / present.size)
+
+
+def live_day(state: Path, settings: dict, day: int) -> Day:
+    """Begins with a restart, and has a checkpoint every six hours."""
+    folding, saving, refused = [], [], 0
+
+    def fold() -> None:
+        began = time.process_time()
+        while pipeline.fold_due():
+            folding.append(time.process_time() - began)
+            began = time.process_time()
+
+    with Streams(state, settings).claim("soak") as pipeline:
+        fold()  # a smaller batch size may have made one due
+        for minute, message in enumerate(messages(day), 1):
+            refused += pipeline.offer(message).refusal is not None
+            fold()
+            if minute % 360 == 0:
+                began = time.process_time()
+                pipeline.checkpoint()
+                saving.append(time.process_time() - began)
+        memory, snapshot = psutil.Process().memory_info().rss, pipeline.snapshot
+    disk = sum(path.stat().st_size for path in state.rglob("*") if path.is_file())
+    costs = memory / 1e6, disk / 1e6, 1e3 * np.mean(folding), 1e3 * np.mean(saving)
+    return Day(found(snapshot, day), snapshot.recent_error, *costs, refused)
+
+
+def live(loss: str, days: int) -> list[Day]:
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [cores[LOSSES.index(loss) % len(cores)]])
+    logging.disable(logging.WARNING)
+    lived = []
+    with tempfile.TemporaryDirectory() as state:
+        for day in range(1, days + 1):
+            changes = [change for first, change in CHANGES.items() if first <= day < first + 5]
+            settings = shipped() | {"loss": loss} | (changes[0] if changes else {})
+            lived.append(live_day(Path(state), settings, day))
+            print(loss, day, *np.round(lived[-1], 3), file=sys.stderr)
+    return lived
+
+
+def measure(run: Run) -> Section:
+    early, middle, last = (1, 2, 3) if run.quick else (2, 30, 90)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        lives = dict(zip(LOSSES, pool.map(live, LOSSES, [last] * 2), strict=True))
+    rows, targets = [], []
+    for loss, days in lives.items():
+        # Costs rise and fall with each segment that is archived, about once a day.
+        shown = {early: days[early - 1]} | {
+            day: Day(*days[day - 1][:2], *np.mean(days[max(day - 3, 0) : day], axis=0)[2:])
+            for day in (middle, last)
+        }
+        for day, own in shown.items():
+            rows.append(
+                [
+                    loss,
+                    day,
+                    f"{own.found:.1%}",
+                    f"{own.recent_error:.3f}",
+                    *(f"{v:.1f}" for v in own[2:6]),
+                ]
+            )
+        targets.append(
+            at_least(
+                f"{loss}: found on day {last}", round(shown[early].found, 3), shown[last].found
+            )
+        )
+        for name in "memory", "disk", "batch", "checkpoint":
+            ratio = getattr(shown[last], name) / getattr(shown[middle], name)
+            targets.append(at_most(f"{loss}: {name}, day {last} over day {middle}", 1.2, ratio))
+        targets.append(at_most(f"{loss}: messages refused", 0, sum(day.refused for day in days)))
+    header = [
+        "Loss",
+        "Day",
+        "Found",
+        "Recent error",
+        "Memory, MB",
+        "Disk, MB",
+        "Batch, ms",
+        "Checkpoint, ms",
+    ]
+    return Section(pages.table(header, rows), targets)
+
+
+BENCHMARK = Benchmark("soak", "ageing.md", {"soak": measure})
+
+if __name__ == "__main__":
+    sys.exit(main(BENCHMARK))
