@@ -6,6 +6,7 @@ Each loss has a process and a core of its own. Times are processor times.
 import logging
 import os
 import re
+import shutil
 import sys
 import tempfile
 import time
@@ -32,6 +33,7 @@ MANIFEST = Path(__file__).parents[1] / "k8s" / "base" / "kustomization.yaml"
 LOSSES = ("poisson", "squares")
 MINUTES, FIRST_MINUTE = 1440, 28_928_160  # a day's windows; 2025-01-01
 GROUPS, MEMBERS, RATE = 8, 40, 40  # alive at a time; of each; events a minute
+AVERAGED = 3  # days; costs rise and fall with each segment that is archived, about once a day
 # By day: for how many windows the producer's clock is wrong, and by how many minutes.
 WRONG_CLOCKS = {
     10: (3, 365 * MINUTES),
@@ -97,7 +99,7 @@ def found(snapshot: Snapshot, day: int) -> float:
 
 
 def live_day(state: Path, settings: dict, day: int) -> Day:
-    """Begins with a restart, and has a checkpoint every six hours."""
+    """Begins with a restart, and has a checkpoint every twelve hours."""
     folding, saving, refused = [], [], 0
 
     def fold() -> None:
@@ -111,7 +113,7 @@ def live_day(state: Path, settings: dict, day: int) -> Day:
         for minute, message in enumerate(messages(day), 1):
             refused += pipeline.offer(message).refusal is not None
             fold()
-            if minute % 360 == 0:
+            if minute % 720 == 0:
                 began = time.process_time()
                 pipeline.checkpoint()
                 saving.append(time.process_time() - began)
@@ -121,29 +123,38 @@ def live_day(state: Path, settings: dict, day: int) -> Day:
     return Day(found(snapshot, day), snapshot.recent_error, *costs, refused)
 
 
-def live(loss: str, days: int) -> list[Day]:
+def live(loss: str, middle: int, last: int) -> list[Day]:
+    """A machine's speed drifts, so the middle days are timed again, in turns with the last ones."""
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, [cores[LOSSES.index(loss) % len(cores)]])
     logging.disable(logging.WARNING)
-    lived = []
-    with tempfile.TemporaryDirectory() as state:
-        for day in range(1, days + 1):
+    lived: list[Day] = []
+    with tempfile.TemporaryDirectory() as folder:
+        state, younger = Path(folder, "state"), Path(folder, "younger")
+        for day in range(1, last + 1):
             changes = [change for first, change in CHANGES.items() if first <= day < first + 5]
             settings = shipped() | {"loss": loss} | (changes[0] if changes else {})
-            lived.append(live_day(Path(state), settings, day))
+            lived.append(live_day(state, settings, day))
             print(loss, day, *np.round(lived[-1], 3), file=sys.stderr)
+            if day == middle - AVERAGED:
+                shutil.copytree(state, younger)
+            if day > last - AVERAGED:
+                then = day - last + middle
+                again = live_day(younger, settings, then)
+                lived[then - 1] = lived[then - 1]._replace(
+                    batch=again.batch, checkpoint=again.checkpoint
+                )
     return lived
 
 
 def measure(run: Run) -> Section:
-    early, middle, last = (1, 2, 3) if run.quick else (2, 30, 90)
+    early, middle, last = (1, 4, 7) if run.quick else (2, 30, 90)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        lives = dict(zip(LOSSES, pool.map(live, LOSSES, [last] * 2), strict=True))
+        lives = dict(zip(LOSSES, pool.map(live, LOSSES, [middle] * 2, [last] * 2), strict=True))
     rows, targets = [], []
     for loss, days in lives.items():
-        # Costs rise and fall with each segment that is archived, about once a day.
         shown = {early: days[early - 1]} | {
-            day: Day(*days[day - 1][:2], *np.mean(days[max(day - 3, 0) : day], axis=0)[2:])
+            day: Day(*days[day - 1][:2], *np.mean(days[day - AVERAGED : day], axis=0)[2:])
             for day in (middle, last)
         }
         for day, own in shown.items():

@@ -18,7 +18,7 @@ from benchmarks.faults.lane import run_lane
 from benchmarks.faults.replicas import NODES, Replicas
 from tests.support.kafka import VERSION
 
-LANES = 2
+LANES = 5  # a consumer that starts mostly waits for Kafka, so several share a core
 PEACE = 45  # seconds between a broker's return and the next one's death
 
 

@@ -109,7 +109,8 @@ class Detector:
             return Surprise(start, 0.0, ((),) * len(data.modes), threshold)
         scores = self._scales.scores(evidence, counted)
         score = max(scores.values())
-        finding = best_finding(evidence, scores)
+        plain = score < min(NOTABLE, threshold) and "block" in evidence  # the cheapest to explain
+        finding = evidence["block"].explain() if plain else best_finding(evidence, scores)
         cause, sizes = finding.cause, tuple(map(len, finding.entities))
         cause = replace(
             cause, observed=float(cause.observed), expected=float(cause.expected), sizes=sizes
