@@ -16,6 +16,7 @@ from sambaten_producer._properties import permitted, redact
 log = logging.getLogger("sambaten.kafka")
 
 _Client = TypeVar("_Client")
+_Answer = TypeVar("_Answer")
 
 REQUEST_SECONDS = 30.0
 _REACH_SECONDS = 8.0
@@ -84,10 +85,10 @@ class Cluster:
     def partitions(self, topic: str) -> list[int]:
         """Of a topic that must exist."""
         self.reach()
-        with self.attempt(f"look up the topic {topic}; check --topic"):
-            found = self.admin().list_topics(topic, timeout=REQUEST_SECONDS).topics[topic]
-            if found.error is not None:
-                raise KafkaException(found.error)
+        action, admin = f"look up the topic {topic}; check --topic", self.admin()
+        found = self.ask(action, admin.list_topics, topic).topics[topic]
+        if found.error is not None:
+            raise SambatenError(f"cannot {action}: {self.explain(found.error)}")
         return sorted(found.partitions)
 
     def reach(self) -> None:
@@ -114,9 +115,9 @@ class Cluster:
         deadline = time.monotonic() + REQUEST_SECONDS
         created = False
         while True:
-            with self.attempt(f"look up the topic {topic}"):
+            with self.attempt(action := f"look up the topic {topic}"):
                 # On most brokers a producer's question is enough to create the topic.
-                error = client.list_topics(topic, timeout=REQUEST_SECONDS).topics[topic].error
+                error = self.ask(action, client.list_topics, topic).topics[topic].error
                 if error is None:
                     return
                 missing = error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART
@@ -127,6 +128,18 @@ class Cluster:
                 self._create(topic)
                 created = True
             time.sleep(0.1)
+
+    def ask(self, action: str, question: Callable[..., _Answer], about: object) -> _Answer:
+        """Asks again for a while, because a broker may die under any single request."""
+        deadline = time.monotonic() + 2 * REQUEST_SECONDS
+        with self.attempt(action):
+            while True:
+                try:
+                    return question(about, timeout=REQUEST_SECONDS)
+                except KafkaException as error:
+                    if "AUTH" in error.args[0].name() or time.monotonic() > deadline:
+                        raise
+                time.sleep(0.2)
 
     @contextlib.contextmanager
     def attempt(self, action: str) -> Iterator[None]:

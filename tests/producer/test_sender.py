@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from confluent_kafka import KafkaError, KafkaException
 from kafka.partitioner import murmur2
 
 from sambaten import InputError, SambatenError
@@ -44,3 +45,18 @@ def test_a_missing_topic_is_created_even_if_a_lookup_does_not(kafka, topic):
 def test_a_protected_property_is_refused():
     with pytest.raises(InputError, match=r"enable\.idempotence"):
         Cluster({"bootstrap.servers": "127.0.0.1:1", "enable.idempotence": False})
+
+
+def test_a_question_that_a_dying_broker_breaks_is_asked_again():
+    failures = [KafkaError._TRANSPORT, KafkaError.NOT_LEADER_FOR_PARTITION]
+
+    def question(about, timeout):
+        if failures:
+            raise KafkaException(KafkaError(failures.pop()))
+        return about
+
+    cluster = Cluster({"bootstrap.servers": "127.0.0.1:1"})
+    assert cluster.ask("read", question, 7) == 7
+    failures.append(KafkaError.TOPIC_AUTHORIZATION_FAILED)
+    with pytest.raises(SambatenError, match="cannot read"):
+        cluster.ask("read", question, 7)

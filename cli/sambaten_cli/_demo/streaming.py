@@ -46,8 +46,7 @@ class Destination:
         if not (self.state / STREAM).exists():
             return 0
         with Streams(self.state, self.model).claim(STREAM) as pipeline:
-            pipeline.cursor = None
-            pipeline.checkpoint()
+            pipeline.forget_cursor()
             return pipeline.counts.late_events
 
 

@@ -15,9 +15,9 @@ from sambaten_consumer._pipeline import recorded
 from sambaten_consumer._pipeline.admission import check_counts, check_layout, split_late
 from sambaten_consumer._pipeline.batcher import Batcher
 from sambaten_consumer._pipeline.cadence import Budget, Cadence
-from sambaten_consumer._pipeline.erasures import Erasures
 from sambaten_consumer._pipeline.positions import Positions
 from sambaten_consumer._pipeline.receipts import Receipt, Refusal, Saved
+from sambaten_consumer._pipeline.to_erase import Erasures
 from sambaten_state._folder import Loaded, Owner, StreamFolder
 from sambaten_state._schema import Checkpoint, Counts, Cursor
 
@@ -255,6 +255,13 @@ class Pipeline:
         self.saved = Saved(generation, time.time(), size, clock() - began, self.cursor)
         self._cadence.saved(self.saved.seconds)
         return self.saved
+
+    def forget_cursor(self) -> None:
+        """Durably, for a topic that is gone for good."""
+        if self.cursor:
+            self.cursor = None
+            self._cadence.changed()
+        self.checkpoint()
 
     def _move_cursor(self) -> None:
         """Past other streams' messages, so that retention may delete those. It costs little."""

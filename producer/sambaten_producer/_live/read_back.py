@@ -59,9 +59,9 @@ class ReadBack:
         self._stop = stop
         self._key, self._producer = address.stream.encode(), address.producer.encode()
         self._reader = cluster.consumer(address.group)
-        with cluster.attempt(f"read {address.topic}, which holds the producer's cursor"):
-            self._partition = murmur2(self._key, self._count_partitions())
-            marks = self._reader.get_watermark_offsets(self._at(0), timeout=REQUEST_SECONDS)
+        self._action = f"read {address.topic}, which holds the producer's cursor"
+        self._partition = murmur2(self._key, self._count_partitions())
+        marks = cluster.ask(self._action, self._reader.get_watermark_offsets, self._at(0))
         self.start, self.end = marks  # the offsets there were at first
         self.followed = self.end  # `follow` has seen all offsets below this
 
@@ -93,7 +93,7 @@ class ReadBack:
         """Brokers hear of a new topic one after another, so this may have to ask again."""
         topic, deadline = self._address.topic, time.monotonic() + REQUEST_SECONDS
         while time.monotonic() < deadline:
-            found = self._reader.list_topics(topic, timeout=REQUEST_SECONDS).topics[topic]
+            found = self._cluster.ask(self._action, self._reader.list_topics, topic).topics[topic]
             if found.partitions:
                 return len(found.partitions)
             time.sleep(0.1)

@@ -112,9 +112,9 @@ class Topic(Source):
             if bookmark.topic_id not in ("", self._topic_id):
                 offsets = self._change_topic(bookmark.topic_id, offsets)
         else:
-            with self._cluster.attempt(f"read the group's offsets in {self._topic}"):
-                asked = [TopicPartition(self._topic, number) for number in self._lanes]
-                committed = self._reader.committed(asked, timeout=REQUEST_SECONDS)
+            asked = [TopicPartition(self._topic, number) for number in self._lanes]
+            action = f"read the group's offsets in {self._topic}"
+            committed = self._cluster.ask(action, self._reader.committed, asked)
             offsets = {found.partition: found.offset for found in committed if found.offset >= 0}
         if offsets:
             self._unproven = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._methods.widening import wider, wider_factor
+from sambaten._methods.padding import wider, wider_factor
 from sambaten._types import State
 
 

@@ -1,6 +1,6 @@
 """The stored state of `SquaresMethod`, with more working columns."""
 
-from sambaten._methods.widening import wider, wider_factor
+from sambaten._methods.padding import wider, wider_factor
 from sambaten._types import State
 
 
