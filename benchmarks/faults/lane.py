@@ -5,7 +5,9 @@ import os
 import signal
 import sys
 import time
+import traceback
 from collections import Counter
+from multiprocessing.connection import wait
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +60,9 @@ class Lane:
         if point is None:
             time.sleep(self._random.uniform(0, 1.2))
             consumer.kill()
+        deadline = time.monotonic() + 300
+        while not wait([consumer.sentinel], 3) and time.monotonic() < deadline:
+            self.supply(0)  # it may have caught up before it came to that point
         assert self._ended(consumer) == -signal.SIGKILL, (self._folder / "log").read_text()
         self.tally.update(["Kills of a consumer", f"... {MOMENTS[point]}"])
 
@@ -118,9 +123,13 @@ def run_lane(
     os.sched_setaffinity(0, [cores[seed[-1] % len(cores)]])
     folder.mkdir()
     lane, slices = Lane(brokers, topic, folder, seed), -(-events // (PER_SLICE * len(STREAMS)))
-    for number in range(1, kills + 1):
-        lane.supply(slices * number // kills)
-        lane.kill_consumer()
-        print(f"{folder.name}: kill {number} of {kills}", file=sys.stderr)
-    lane.finish()
+    try:
+        for number in range(1, kills + 1):
+            lane.supply(slices * number // kills)
+            lane.kill_consumer()
+            print(f"{folder.name}: kill {number} of {kills}", file=sys.stderr)
+        lane.finish()
+    except BaseException:
+        traceback.print_exc()  # at once, since the other lanes go on for minutes
+        raise
     return lane.tally

@@ -29,6 +29,8 @@ def options(*classes: type[Settings]) -> Callable[[_Command], _Command]:
             if shown is not None and shown is not False:
                 text += f"  [default: {shown}]"
             kind = {"is_flag": True} if about["parse"] is switch else {"metavar": about["metavar"]}
+            if about["repeatable"]:
+                kind |= {"multiple": True, "callback": lambda _, __, values: values or None}
             command = option(flag_name(field.name), default=None, help=text, **kind)(command)
         return command
 

@@ -1,5 +1,6 @@
 """Checks the arrays that the library is given, and cuts them into slices."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from sambaten._settings import MAX_ROWS
 from sambaten._threads import map_tasks
 from sambaten._types import Floats
 
+_EVENT_COLUMN = re.compile(r"(?i)^(?:t|ts|src|dst|from|to|day|year)$|time|date|source|target|user")
+
 
 def split_slices(batch: Any, order: int | None) -> list[Tensor]:
     """Copies of a batch's slices. `order` is that of the batches before."""
     if isinstance(batch, list | tuple) and all(hasattr(item, "ndim") for item in batch):
-        slices = [_slice(item) for item in batch]
+        slices = [_slice(_as_array(item)) for item in batch]
     else:
-        array = batch if sparse.issparse(batch) else np.asarray(batch)
+        array = _as_array(batch)
         single = array.ndim < 3 or array.ndim + 1 == order
         slices = [_slice(array)] if single else _slices(array)
     for cells in slices:
@@ -29,6 +32,44 @@ def split_slices(batch: Any, order: int | None) -> list[Tensor]:
                 f"give an array of {order} modes, time last"
             )
     return slices
+
+
+def _as_array(given: Any) -> Any:
+    """A NumPy or scipy.sparse array with the same meaning."""
+    if hasattr(given, "asformat") and hasattr(given, "fill_value"):  # of the package `sparse`
+        if given.fill_value != 0:
+            raise InputError("a sparse array must have the fill_value 0: subtract it first")
+        coo = given.asformat("coo")
+        return sparse.coo_array((_checked(coo.data), tuple(coo.coords)), coo.shape)
+    if sparse.issparse(given):
+        return given
+    if _is_table_of_events(given):
+        raise InputError(
+            "this looks like a table of events, and SamBaTen takes tensors: give it to "
+            "sambaten_notebook.EventModel, or pass table.to_numpy() if it is meant as one slice"
+        )
+    if np.ma.isMaskedArray(given) and np.ma.getmaskarray(given).any():
+        raise InputError(
+            "a batch has masked cells, and the model has no notion of a missing value: "
+            "pass batch.filled(0) if they count as zero"
+        )
+    try:
+        return np.asarray(given)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"a batch must be an array, and this cannot be made one: {error}"
+        ) from None
+
+
+def _is_table_of_events(given: Any) -> bool:
+    """As opposed to a matrix in a data frame, such as a pivot table."""
+    names = getattr(given, "column_names", getattr(given, "columns", None))
+    if names is None or not hasattr(given, "shape"):
+        return False
+    index, (rows, width) = getattr(given, "index", None), given.shape
+    labelled = index is not None and (index.name is not None or index.dtype.kind not in "iu")
+    named = any(_EVENT_COLUMN.search(str(name)) for name in names)
+    return 3 <= width <= 20 and not labelled and (named or (width <= 5 and rows >= 3 * width))
 
 
 def _slice(array: Any) -> Tensor:

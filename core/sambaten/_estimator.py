@@ -1,20 +1,23 @@
 """The library's face: an incremental CP decomposition of NumPy and scipy.sparse batches."""
 
+import copy
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import fields
 from typing import Any, Literal, Self
 
 from sambaten._algebra import CPModel
 from sambaten._arrays import split_slices
 from sambaten._errors import InputError
 from sambaten._model import Model
-from sambaten._settings import MAX_ROWS, ModelSettings
+from sambaten._parameters import Parameters
+from sambaten._settings import MAX_ROWS, Identity, ModelSettings
 from sambaten._snapshot import Snapshot
 from sambaten._types import Floats, Ints
 from sambaten._wire import Layout
 
 
-class SamBaTen:
+class SamBaTen(Parameters):
     """Keeps a CP decomposition up to date while a tensor grows along its last mode.
 
     The settings are the model flags of `sambaten fit`, except that values are not transformed
@@ -40,40 +43,52 @@ class SamBaTen:
         quality_control: bool = False,
         executor: Executor | None = None,
     ) -> None:
-        factors: Any = sampling_factor
-        self._settings = ModelSettings(
-            rank=rank,
-            loss=loss,
-            method=method,
-            sampling_factor=factors,
-            repetitions=repetitions,
-            seed=seed,
-            transform=transform,
-            summary_nonzeros=summary_nonzeros,
-            nonnegative=nonnegative,
-            half_life=half_life,
-            quality_control=quality_control,
-            max_slices=MAX_ROWS,
-        )
-        self._executor = executor
+        self.rank, self.loss, self.method, self.seed = rank, loss, method, seed
+        self.sampling_factor, self.repetitions = sampling_factor, repetitions
+        self.transform, self.summary_nonzeros = transform, summary_nonzeros
+        self.nonnegative, self.half_life = nonnegative, half_life
+        self.quality_control, self.executor = quality_control, executor
+        self._settings = self._present_settings()  # those of the model
         self._model: Model | None = None
         self._snapshot: Snapshot | None = None
 
-    def partial_fit(self, batch: Any) -> Self:
+    def _present_settings(self) -> ModelSettings:
+        params = {name: value for name, value in self.get_params().items() if name != "executor"}
+        return ModelSettings(**params, max_slices=MAX_ROWS)
+
+    def fit(self, batch: Any, y: None = None) -> Self:
+        """Start anew from this batch. `y` is there for scikit-learn, and is not used."""
+        fresh = self.clone().partial_fit(batch)
+        self._settings, self._model, self._snapshot = fresh._settings, fresh._model, None
+        return self
+
+    def partial_fit(self, batch: Any, y: None = None) -> Self:
         """Append slices and update the model.
 
-        `batch` is a NumPy or scipy.sparse array with time as its last axis, one slice without
-        that axis, or a list of such slices. The other modes may be larger than before.
+        `batch` is a NumPy, scipy.sparse or `sparse` array with time as its last axis, one slice
+        without that axis, or a list of such slices. The other modes may be larger than before.
         Raises ValueError, and changes nothing, for a batch that does not fit or is not finite,
         or that has a negative value under the Poisson loss.
         """
         slices = split_slices(batch, self._model.layout.order if self._model else None)
         if slices:
             layout = Layout(len(slices[0].shape) + 1, 1, "tensor")
-            model = self._model or Model(self._settings, layout)
-            model.append(slices, self._executor)
-            self._model, self._snapshot = model, None
+            settings = self._present_settings()
+            model = self._with(settings) or Model(settings, layout)
+            model.append(slices, self.executor)
+            self._settings, self._model, self._snapshot = settings, model, None
         return self
+
+    def _with(self, settings: ModelSettings) -> Model | None:
+        """The model so far, under settings that may have changed."""
+        if self._model is None or settings == self._settings:
+            return self._model
+        for name in (field.name for field in fields(Identity)):
+            if getattr(settings, name) != getattr(self._settings, name):
+                raise InputError(f"{name} cannot change between batches: call fit to start anew")
+        model = Model(settings, self._model.layout)
+        model.restore(copy.deepcopy(self._model.state()))
+        return model
 
     @property
     def model_(self) -> CPModel:

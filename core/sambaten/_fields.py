@@ -18,10 +18,18 @@ Parser: TypeAlias = Callable[[Any], Any]
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "": 1}
 
 
-def setting(default: Any, parse: Parser, help: str, *, metavar: str = "", shown: str = "") -> Any:
+def setting(
+    default: Any,
+    parse: Parser,
+    help: str,
+    *,
+    metavar: str = "",
+    shown: str = "",
+    repeatable: bool = False,
+) -> Any:
     """A dataclass field. `shown` describes a default that the value alone would not explain."""
     metadata = {"parse": parse, "help": help, "metavar": metavar, "shown": shown}
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata | {"repeatable": repeatable})
 
 
 def flag_name(field: str) -> str:

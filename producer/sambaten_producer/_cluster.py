@@ -91,6 +91,10 @@ class Cluster:
             raise SambatenError(f"cannot {action}: {self.explain(found.error)}")
         return sorted(found.partitions)
 
+    def has_topic(self, topic: str) -> bool:
+        found = self.ask(f"look up the topic {topic}", self.admin().list_topics, topic)
+        return bool(found.topics[topic].partitions)
+
     def reach(self) -> None:
         """Raises SambatenError within seconds unless a broker answers. Changes nothing."""
         if self._reached:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 from sambaten._fields import Settings, address, choice, duration, setting, switch, text
@@ -33,6 +34,33 @@ def _window(value: Any) -> int:
     return round(seconds)
 
 
+def _several(value: Any) -> tuple[str, ...]:
+    """From text with commas, or from a flag that was given several times."""
+    items = [value] if isinstance(value, str) else value
+    return tuple(name.strip() for item in items for name in str(item).split(","))
+
+
+def _time_format(value: Any) -> str:
+    if "%" not in text(value):
+        if value not in TIME_FORMATS:
+            raise ValueError(
+                f"give a pattern such as %d.%m.%Y, or one of {', '.join(TIME_FORMATS)}"
+            )
+        return str(value)
+    try:
+        datetime.strptime(datetime(2024, 3, 4, tzinfo=UTC).strftime(value), value)
+    except (ValueError, re.error) as error:
+        raise ValueError(f"strptime does not take this pattern ({error})") from None
+    return str(value)
+
+
+def _delimiter(value: Any) -> str:
+    delimiter = {"tab": "\t", "space": " "}.get(value, text(value).replace("\\t", "\t"))
+    if re.search(r'["\r\n\0]', delimiter) or not delimiter.encode():
+        raise ValueError("give a delimiter with no quote or line break in it")
+    return delimiter
+
+
 def _encoding(value: Any) -> str:
     try:
         "a".encode(text(value))
@@ -59,17 +87,34 @@ class InputSettings(Settings):
         _window,
         "Length of a slice, such as 10m or 1d.",
         metavar="DURATION",
-        shown="for a file, chosen from the data",
+        shown="for a file, the stream's, or else chosen from the data",
     )
     undirected: bool = setting(
         False, switch, "Count each event both ways; the first two modes share their labels."
     )
+    split: tuple[str, ...] | None = setting(
+        None,
+        _several,
+        "A column whose text is a list, such as a mail's recipients. Each item is one event.",
+        metavar="COLUMN",
+        repeatable=True,
+    )
+    missing: tuple[str, ...] | None = setting(
+        None,
+        _several,
+        "A label that means no value, such as NA. Rows with it or an empty one are left out.",
+        metavar="TEXT",
+        repeatable=True,
+    )
+    drop_self_loops: bool = setting(
+        False, switch, "Leave out events whose source and target are the same."
+    )
     skip_bad_rows: bool = setting(False, switch, "Count bad rows and go on, instead of stopping.")
     time_format: str | None = setting(
         None,
-        choice(*TIME_FORMATS),
+        _time_format,
         "The unit of numeric times (s, ms, us, ns, or excel for serial dates), "
-        "or how to read 03/04/2024 (day-first, month-first).",
+        "how to read 03/04/2024 (day-first, month-first), or a strptime pattern such as %Y%m%d%H.",
         metavar="FORMAT",
         shown="detected",
     )
@@ -87,6 +132,18 @@ class InputSettings(Settings):
         metavar="NAME",
         shown="UTF-8, UTF-16 or Windows-1252",
     )
+    delimiter: str | None = setting(
+        None,
+        _delimiter,
+        "What stands between the cells of a text table: any text, tab or space.",
+        metavar="TEXT",
+        shown="detected",
+    )
+
+    @property
+    def named(self) -> list[str]:
+        """The columns that the flags name."""
+        return [*(self.columns or ()), *filter(None, [self.weight])]
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -102,6 +159,9 @@ def _producer_id(value: Any) -> str:
 
 @dataclass(frozen=True)
 class LiveSettings(Settings):
+    follow: bool = setting(
+        False, switch, "Keep reading FILE as it grows, through rotations and restarts."
+    )
     url: str | None = setting(
         None,
         text,

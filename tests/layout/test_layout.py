@@ -11,7 +11,7 @@ from tests.layout.interfaces import FolderInterfaces
 ROOT = Path(__file__).parents[2]
 SOURCE = [
     path
-    for package in ("core", "state", "producer", "consumer", "cli")
+    for package in ("core", "state", "producer", "consumer", "cli", "notebook")
     for path in (ROOT / package).rglob("*.py")
     if not path.name.startswith("__")
 ]

@@ -1,10 +1,11 @@
 """Reads a file as `fit` and `produce` do, and gives its content as plain values."""
 
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from sambaten._wire.codec import encode
-from sambaten_producer._files.file_source import open_file
+from sambaten_producer._files import BadRows, Flow, open_file
 from sambaten_producer._settings import InputSettings
 
 
@@ -50,6 +51,25 @@ def read_content(folder, content, name="events.csv", **settings):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read(path, **settings)
+
+
+def flow_cells(content, window, piece, **settings):
+    """`Read.cells`, for content that comes through a pipe in pieces with pauses between them."""
+    data = content.encode() if isinstance(content, str) else content
+    pieces = (own for n in range(0, len(data), piece) for own in (data[n : n + piece], None))
+    with ExitStack() as stack:
+        flow, bad = Flow(lambda _: next(pieces, b""), InputSettings(**settings), stack), BadRows()
+        while not flow.prepare():
+            pass
+        rows = [
+            row
+            for events in flow.events(bad)
+            for row in zip(
+                *(own.to_pylist() for own in events.labels), events.seconds.tolist(), strict=True
+            )
+        ]
+        bad.refuse()
+    return count_cells(rows, window)
 
 
 def count_cells(events, window):

@@ -14,7 +14,7 @@ from sambaten_producer._settings import InputSettings
 
 
 @click.command("demo")
-@click.argument("file", required=False)
+@click.argument("files", nargs=-1, metavar="[FILE_OR_FOLDER]...")
 @option(
     "--state",
     type=click.Path(file_okay=False, path_type=Path),
@@ -22,10 +22,10 @@ from sambaten_producer._settings import InputSettings
     help="Folder for the checkpoints and report.html.  [default: a new temporary one]",
 )
 @options(InputSettings, ModelSettings, BatchSettings, ExecutorSettings)
-def command(file: str | None, state: Path | None, **flags: Any) -> None:
+def command(files: tuple[str, ...], state: Path | None, **flags: Any) -> None:
     """Stream events through an embedded broker, and show what the model finds.
 
-    Without FILE it makes up a social network in which groups appear and fade. The model is the
+    Without files it makes up a social network in which groups appear and fade. The model is the
     one that fit makes with the same flags.
     """
     reading, executor = build(InputSettings, flags), build(ExecutorSettings, flags)
@@ -35,4 +35,4 @@ def command(file: str | None, state: Path | None, **flags: Any) -> None:
 
     # SIGTERM interrupts as Ctrl-C does, so that temporary files go.
     with on_stop_signals(signal.default_int_handler), state_folder(state) as folder:
-        show(file, reading, Destination(folder, model, executor))
+        show(files, reading, Destination(folder, model, executor))

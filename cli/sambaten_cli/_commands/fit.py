@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @click.command("fit")
-@click.argument("file")
+@click.argument("files", nargs=-1, required=True, metavar="FILE_OR_FOLDER...")
 @option(
     "--state",
     required=True,
@@ -32,28 +32,26 @@ if TYPE_CHECKING:
 )
 @option("--stream", default="default", metavar="NAME", help="Stream's name.  [default: default]")
 @options(InputSettings, ModelSettings, BatchSettings, CheckpointSettings, ExecutorSettings)
-def command(file: str, state: Path, stream: str, **flags: Any) -> None:
-    """Fold FILE into a model, with no broker.
+def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> None:
+    """Fold files into a model, with no broker.
 
-    The same file twice counts once, another file adds up, and a broken run goes on where it was.
+    The same file twice counts once, a file that has grown adds its new rows, another file adds
+    up, and a broken run goes on where it was.
     """
     began = time.monotonic()
     reading = build(InputSettings, flags)
     chosen = given(ModelSettings, flags) | given(BatchSettings, flags)
     checkpoints, workers = build(CheckpointSettings, flags), build(ExecutorSettings, flags)
 
+    from sambaten_cli._input import open_input
     from sambaten_consumer._executors import open_executor
     from sambaten_consumer._pipeline import Streams, feed
-    from sambaten_producer._files import open_file
 
     with ExitStack() as stack:
         stack.enter_context(on_stop_signals(signal.default_int_handler))  # temporary files go
         streams = Streams(state, chosen, stack.enter_context(open_executor(workers)), checkpoints)
-        signed = streams.takes_negatives(stream)
         with progress_bar("Reading", "B") as show:
-            source = stack.enter_context(
-                open_file(file, reading, stream, progress=show, signed=signed)
-            )
+            source = stack.enter_context(open_input(files, reading, streams, stream, show))
         pipeline = stack.enter_context(streams.claim(stream, source.layout))
         for note in source.notes:
             click.echo(note, err=True)
@@ -64,6 +62,7 @@ def command(file: str, state: Path, stream: str, **flags: Any) -> None:
                 return not stop.is_set()
 
             tally = feed(pipeline, source.messages(), go_on)
+    tally.repeated += source.known_events
     if stop.is_set():
         raise SambatenError("interrupted; progress is saved: run the same command to go on")
     for line in _summary(tally, pipeline, time.monotonic() - began):

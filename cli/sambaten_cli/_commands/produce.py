@@ -4,7 +4,7 @@ import logging
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -30,39 +30,50 @@ log = logging.getLogger("sambaten.produce")
 
 _NETWORK = {"url", "interactions", "by_type", "stall_timeout", "producer_id", "http"}
 _FIELDS = {"columns", "weight", "time_format", "decimal", "skip_bad_rows"}
+_FIELDS |= {"split", "missing", "drop_self_loops"}
+_TEXT = _FIELDS | {"encoding", "delimiter"}
 # The flags that only some sources have a use for.
 _FLAGS = {
     "jetstream": _NETWORK | {"target"},
     "mastodon": _NETWORK,
     "kafka": _FIELDS | {"source_topic", "source_brokers", "producer_id", "http"},
-    "-": _FIELDS | {"encoding", "http"},
-    "FILE": _FIELDS | {"encoding"},
+    "-": _TEXT | {"http"},
+    "--follow": _TEXT | {"follow", "producer_id", "http"},
+    "FILE": _TEXT,
 }
-_QUICK_BYTES = 4 * 2**20
 
 
 @click.command("produce", short_help="Send a file or a live source to Kafka.")
-@click.argument("source", metavar="FILE|jetstream|mastodon|kafka|-")
+@click.argument(
+    "sources", nargs=-1, required=True, metavar="FILE_OR_FOLDER...|jetstream|mastodon|kafka|-"
+)
 @options(KafkaSettings)
 @option("--stream", default="default", metavar="NAME", show_default=True, help="The model to feed.")
 @options(InputSettings, LiveSettings, LogSettings)
-def command(source: str, stream: str, **flags: Any) -> None:
+def command(sources: tuple[str, ...], stream: str, **flags: Any) -> None:
     """Turn events into slices and send them to Kafka.
 
-    A FILE is checked whole before anything is sent, and sending it twice counts once. jetstream
-    (Bluesky), mastodon, kafka (a topic of JSON events) and - (lines on standard input) run until
-    they are stopped, in windows of 1m by default. Mastodon's token is SAMBATEN_MASTODON_TOKEN.
+    Files are checked whole before anything is sent. One that is sent twice counts once, and one
+    that has grown adds its new rows. jetstream (Bluesky), mastodon, kafka (a topic of JSON events),
+    - (standard input) and --follow FILE run until they are stopped, in windows of 1m by default.
+    Mastodon's token is SAMBATEN_MASTODON_TOKEN.
     """
     from sambaten._wire import check_stream_name
 
-    kind = source if source in _FLAGS else "FILE"
+    source = sources[0]
+    kind = source if source in _FLAGS else "--follow" if flags["follow"] else "FILE"
+    if len(sources) > 1 and kind != "FILE":
+        raise InputError(f"'produce {kind}' reads one source: run a producer for each")
     _refuse_unused(kind)
-    inputs, live = build(InputSettings, flags), build(LiveSettings, flags)
+    inputs, live = (
+        build(InputSettings, flags),
+        build(LiveSettings, flags | {"follow": kind == "--follow"}),
+    )
     check_stream_name(stream)
     set_up(build(LogSettings, flags))
     with kafka_from(build(KafkaSettings, flags)) as kafka:
         if kind == "FILE" or (kind == "-" and stat.S_ISREG(os.fstat(0).st_mode)):
-            _send_file(source, kafka, stream, inputs, plain=flags["log_format"] != "json")
+            _send_files(sources, kafka, stream, inputs, plain=flags["log_format"] != "json")
         else:
             with deferred_stop() as stop:
                 from sambaten_producer._live import run_live
@@ -93,18 +104,23 @@ def _refuse_unused(kind: str) -> None:
             raise InputError(f"{flag_name(name)} does nothing for 'produce {kind}': remove it")
 
 
-def _send_file(path: str, kafka: Kafka, stream: str, inputs: InputSettings, *, plain: bool) -> None:
+def _send_files(
+    paths: Sequence[str], kafka: Kafka, stream: str, inputs: InputSettings, *, plain: bool
+) -> None:
     from sambaten_producer._cluster import Cluster
     from sambaten_producer._files import open_file
     from sambaten_producer._sender import Sender
+    from sambaten_producer._sent_files import read_history
 
     cluster = Cluster(kafka.config)
-    # Whichever is quicker to check comes first, so that either mistake is told within seconds.
-    if os.path.isfile(path) and os.path.getsize(path) > _QUICK_BYTES:
-        cluster.reach()
+    for path in paths:
+        if path != "-" and not os.path.exists(path):
+            raise InputError(f"{path}: No such file or directory: give the path of a readable file")
+    history = read_history(cluster, kafka.topic, stream)
     with ExitStack() as held:
         with progress_bar("Reading", "B") as show:
-            data = held.enter_context(open_file(path, inputs, stream, progress=show))
+            opened = open_file(paths, inputs, stream, history=history, progress=show)
+            data = held.enter_context(opened)
         with Sender(cluster, kafka.topic) as sender:
             for note in data.notes:
                 _tell(note, plain)

@@ -2,7 +2,7 @@
 
 import shlex
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +12,10 @@ import click
 from sambaten_cli._demo import comparison
 from sambaten_cli._demo.network import DAY, write_network
 from sambaten_cli._demo.streaming import STREAM, Destination, stream_file
+from sambaten_cli._input import open_input
 from sambaten_cli._screen import echo, progress_bar
 from sambaten_consumer._answers import findings, headline, render, terminal_lines
 from sambaten_consumer._pipeline import Streams
-from sambaten_producer._files import open_file
 from sambaten_producer._settings import InputSettings
 from sambaten_state._export import write_whole
 from sambaten_state._folder import read_snapshot
@@ -33,20 +33,18 @@ def state_folder(given: Path | None) -> Iterator[Path]:
                 folder.rmdir()
 
 
-def show(file: str | None, reading: InputSettings, destination: Destination) -> None:
+def show(files: Sequence[str], reading: InputSettings, destination: Destination) -> None:
     destination.check()
-    signed = Streams(destination.state, destination.model).takes_negatives(STREAM)
+    streams = Streams(destination.state, destination.model)
     planted = None
     with ExitStack() as stack:
-        if file is None:
+        if not files:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "network.csv")
-            file, planted = str(path), write_network(path)
+            files, planted = [str(path)], write_network(path)
             columns = reading.columns or ("sender", "receiver", "time")
             reading = replace(reading, columns=columns, window=reading.window or DAY)
         with progress_bar("Reading", "B") as progress:
-            source = stack.enter_context(
-                open_file(file, reading, STREAM, progress=progress, signed=signed)
-            )
+            source = stack.enter_context(open_input(files, reading, streams, STREAM, progress))
         destination.check(source.layout)
         for note in ["Generated a social network."] if planted else source.notes:
             click.echo(note, err=True)

@@ -1,6 +1,7 @@
 """Turns a snapshot into answers: JSON, the page and the results summary. Loads no compiled code."""
 
 from sambaten_consumer._answers.anomalies import anomalous_slices as anomalous_slices
+from sambaten_consumer._answers.neighbours import similarities as similarities
 from sambaten_consumer._answers.page import render as render
 from sambaten_consumer._answers.results_topic import update_summary as update_summary
 from sambaten_consumer._answers.routes import (
@@ -15,5 +16,10 @@ from sambaten_consumer._answers.terminal import (
     terminal_lines as terminal_lines,
 )
 from sambaten_consumer._answers.text import TimeFormat as TimeFormat
-from sambaten_consumer._answers.views import components as components
+from sambaten_consumer._answers.views import (
+    by_importance as by_importance,
+    components as components,
+    level as level,
+    mode_names as mode_names,
+)
 from sambaten_consumer._answers.wording import when_active as when_active

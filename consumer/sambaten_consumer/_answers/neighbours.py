@@ -7,6 +7,7 @@ import numpy as np
 
 from sambaten._groups import Membership, largest
 from sambaten._snapshot import Snapshot
+from sambaten._types import Floats
 from sambaten_consumer._answers.views import View, label_at, number
 
 
@@ -19,12 +20,17 @@ def find(snapshot: Snapshot, label: str, modes: Iterable[int], top: int) -> list
     return [_entity(snapshot, mode, row, top) for mode, row in found]
 
 
-def _entity(snapshot: Snapshot, mode: int, row: int, top: int) -> View:
-    """Nearness is the cosine of two entities' profiles: the signed square roots of their shares."""
-    factor, membership = snapshot.factors[mode], Membership(snapshot, mode)
-    shares, profiles = membership.shares[row], np.copysign(np.sqrt(membership.shares), factor)
-    cosines = profiles @ profiles[row]
+def similarities(factor: Floats, membership: Membership, row: int) -> Floats:
+    """The cosines between one entity's profile and the others': signed square roots of shares."""
+    profiles = np.copysign(np.sqrt(membership.shares), factor)
+    cosines: Floats = profiles @ profiles[row]
     cosines[row] = 0
+    return cosines
+
+
+def _entity(snapshot: Snapshot, mode: int, row: int, top: int) -> View:
+    factor, membership = snapshot.factors[mode], Membership(snapshot, mode)
+    shares, cosines = membership.shares[row], similarities(factor, membership, row)
     return {
         "mode": mode,
         "components": [

@@ -35,6 +35,7 @@ class TimeFormat:
 
     kind: Literal["epoch", "elapsed", "index"]
     window: int
+    unit: Literal["D", "M", "Y"] = "D"  # coarser where each slice is a whole month or year
 
     @staticmethod
     def of(snapshot: Snapshot) -> "TimeFormat":
@@ -43,6 +44,10 @@ class TimeFormat:
         if snapshot.layout.kind == "tensor":
             return TimeFormat("index", window)
         elapsed = len(starts) and 0 <= starts[0] < _YEAR and np.median(starts) < 10 * _YEAR
+        for unit in ("Y", "M") if window == _DAY and len(starts) > 1 else ():
+            moments = starts.astype("M8[s]")
+            if (moments.astype(f"M8[{unit}]") == moments).all():
+                return TimeFormat("epoch", window, "Y" if unit == "Y" else "M")
         return TimeFormat("elapsed" if elapsed else "epoch", window)
 
     def __call__(self, start: int) -> str:
@@ -50,6 +55,8 @@ class TimeFormat:
             return f"index {start}"
         day, second = divmod(int(start), _DAY)
         date = f"day {day}" if self.kind == "elapsed" else str(np.datetime64(day, "D"))
+        if self.unit != "D":
+            return date[: -3 if self.unit == "M" else -6]
         if self.window % _DAY == 0:
             return date
         clock = f"{date} {second // 3600:02}:{second // 60 % 60:02}"
@@ -58,6 +65,9 @@ class TimeFormat:
     def parse(self, text: str, *, end: bool = False) -> int:
         """Reads what it writes, and plain seconds. With `end`, gives the last second meant."""
         text = text.strip().removeprefix("index ")
+        if re.fullmatch(r"[0-9]{4}" + ("(-[0-9]{2})" + "?" * (self.unit != "D")), text):
+            period = np.datetime64(text) + int(end)
+            return int(period.astype("M8[s]").astype(int)) - end
         if re.fullmatch(r"-?[0-9]{1,18}", text):
             return int(text)
         if not (match := _WRITTEN.fullmatch(text)):

@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 _HAND_OVER_SECONDS = 20.0
 _LEAVE_SECONDS = 10.0
 _RECOMMIT_SECONDS = 5.0
+_REJOIN_SECONDS = 120.0
 _REFUSALS = {
     KafkaError.GROUP_AUTHORIZATION_FAILED: "grant access to the group, or change --group",
     KafkaError.TOPIC_AUTHORIZATION_FAILED: "grant read access to the topic",
@@ -44,6 +45,7 @@ class Member:
         self._commits: dict[int, Commit] = {}
         self._commit_at = 0.0
         self._leaving = False
+        self._lost_at: float | None = None
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="member", daemon=True)
         # Partition -> a number that is new each time it is assigned. Replaced, never changed.
@@ -86,6 +88,18 @@ class Member:
             self._commit_at = 0.0
 
     def _run(self) -> None:
+        while self._take_part():
+            _log.warning("a commit of the lost session was fenced; joining the group anew")
+            self._give_up([TopicPartition(self._topic, number) for number in self.assigned])
+            self._client, self._lost_at = self._clients.member(), None
+
+    def _fenced_itself(self, error: KafkaError) -> bool:
+        """A static member that rejoins gets a new id, and a commit may still carry the old one."""
+        lately = self._lost_at is not None and time.monotonic() - self._lost_at < _REJOIN_SECONDS
+        return lately and "OffsetCommit" in error.str() and "fenced" in error.str()
+
+    def _take_part(self) -> bool:
+        """True if the client has failed, and a new one is to take its place."""
         try:
             self._client.subscribe(
                 [self._topic],
@@ -101,11 +115,14 @@ class Member:
                     self._send_commits(self.assigned)
             self._send_commits(self.assigned)
         except KafkaException as failure:
+            if self._fenced_itself(failure.args[0]) and not self._leaving:
+                return True
             self._failure = SambatenError(f"cannot stay in the group: {failure.args[0].str()}")
         except Exception as failure:
             self._failure = failure
         finally:
             self._client.close()
+        return False
 
     def _on_error(self, error: KafkaError) -> None:
         if error.fatal() or error.code() == KafkaError._FATAL:
@@ -146,6 +163,7 @@ class Member:
         self._unassign(client)
 
     def _on_lost(self, client: Consumer, places: list[TopicPartition]) -> None:
+        self._lost_at = time.monotonic()
         _log.warning(
             "lost the group's session, and with it partitions %s", [*self._give_up(places)]
         )

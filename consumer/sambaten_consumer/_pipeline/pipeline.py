@@ -71,7 +71,7 @@ class Pipeline:
         # The last batch was cut by the clock or by the end of input, so a replay would differ.
         self.must_checkpoint = False
         self._shared = shared
-        self._positions = Positions({})
+        self._positions = Positions({}, {})
         self._model: Model | None = None  # from the first part on
         self._segments: list[Segment] = []  # made but not yet stored
         self._folding = False
@@ -147,7 +147,9 @@ class Pipeline:
         ):
             self.counts = self.counts.plus(wrong_layout=1)
             return Receipt(refusal=refusal)
+        listed = self._positions.keep_manifest(message)
         if self._positions.is_repeat(message):
+            self.must_checkpoint |= listed
             self.counts = self.counts.plus(duplicates=1)
             return Receipt(duplicate=True)
         if negative:
@@ -270,7 +272,7 @@ class Pipeline:
             self.saved = replace(self.saved, cursor=self.cursor)
 
     def _content(self, snapshot: Snapshot | None) -> Checkpoint:
-        progress = self.counts, self._positions.reached, self.cursor
+        progress = self.counts, self._positions.reached, self._positions.manifests, self.cursor
         if (model := self._model) is None:
             return Checkpoint(*progress)
         settings = recorded.record(model.settings, self._batcher.settings)
@@ -280,7 +282,7 @@ class Pipeline:
     def _restore(self, loaded: Loaded) -> None:
         stored = loaded.checkpoint
         self.counts, self.cursor, self.snapshot = stored.counts, stored.cursor, stored.snapshot
-        self._positions = Positions(stored.producers)
+        self._positions = Positions(stored.producers, stored.manifests)
         if stored.layout and stored.model and stored.pending:
             self._model = new_model(self._settings, stored.layout)
             self._model.restore(stored.model)

@@ -53,6 +53,16 @@ class Streams:
         """Whether the stream's loss, stored or given, does. Raises as `check` does."""
         return self._look(stream)[1].loss != "poisson"
 
+    def past(self, stream: str) -> Checkpoint:
+        """What the stream's checkpoint says of its input. Reads only."""
+        folder = StreamFolder(self._state_dir, stream)
+        loaded = folder.load(["layout", "producers", "manifests"], quiet=True)
+        stored = loaded.checkpoint if loaded else Checkpoint()
+        if stored.producers.keys() - stored.manifests.keys():
+            # Only the model can tell of input without a manifest.
+            loaded = folder.load(["layout", "producers", "manifests", "snapshot"], quiet=True)
+        return loaded.checkpoint if loaded else stored
+
     def _look(self, stream: str) -> tuple[Checkpoint, ModelSettings]:
         folder = StreamFolder(self._state_dir, stream)
         loaded = folder.load(["settings", "layout", "cursor"], quiet=True)

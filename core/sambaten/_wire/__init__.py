@@ -13,6 +13,7 @@ from sambaten._wire.limits import (
     check_stream_name as check_stream_name,
 )
 from sambaten._wire.message import (
+    FILE_PRODUCER as FILE_PRODUCER,
     Layout as Layout,
     Message as Message,
     Part as Part,

@@ -8,6 +8,8 @@ import numpy as np
 
 from sambaten._types import Floats, Ints
 
+FILE_PRODUCER = "file-"  # how the ids begin under which whole files are sent
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -43,7 +45,7 @@ class Message:
     parts: tuple[Part, ...]  # may be empty
     # The producer expects to send nothing more for windows that start before this time.
     closed_before: int | None = None
-    # Where the producer would go on after this message. Only that producer reads it.
+    # Where the producer would go on after this message. For a file, its manifest.
     resume: bytes | None = None
     # Entities to forget after this message's parts; if `everywhere`, in the whole partition.
     erase: Sequence[str] = ()

@@ -1,8 +1,12 @@
-"""Reads a file of events or a tensor, and cuts it into messages."""
+"""Reads files, folders, pipes and tables of events, and cuts them into messages."""
 
-from sambaten_producer._files.columns import choose_columns as choose_columns
-from sambaten_producer._files.dialect import SPACES as SPACES, Dialect as Dialect, sniff as sniff
+from sambaten_producer._files.cells_asked import read_cells as read_cells
 from sambaten_producer._files.file_source import FileSource as FileSource, open_file as open_file
-from sambaten_producer._files.jsonl import flatten as flatten, looks_like_json as looks_like_json
+from sambaten_producer._files.flow import Flow as Flow, Take as Take
+from sambaten_producer._files.lists import Splitter as Splitter
+from sambaten_producer._files.manifests import History as History
+from sambaten_producer._files.nested import Picker as Picker
 from sambaten_producer._files.numbers import parse_weight as parse_weight
-from sambaten_producer._files.times import parse_time as parse_time
+from sambaten_producer._files.runs import Events as Events
+from sambaten_producer._files.single_times import TimeParser as TimeParser, parse_time as parse_time
+from sambaten_producer._files.table import BadRows as BadRows, EmptyError as EmptyError

@@ -1,8 +1,10 @@
 """Checks rows and turns the good ones into events."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +12,10 @@ import pyarrow.compute as pc
 
 from sambaten._types import Floats
 from sambaten._wire import MAX_LABEL_LENGTH, MAX_VALUE
-from sambaten_producer._files.columns import choose_columns
+from sambaten_producer._files.columns import Columns
+from sambaten_producer._files.lists import Splitter
 from sambaten_producer._files.numbers import NumberReader, explain_number
+from sambaten_producer._files.roles import Column
 from sambaten_producer._files.runs import Events
 from sambaten_producer._files.table import (
     BadRows,
@@ -20,34 +24,15 @@ from sambaten_producer._files.table import (
     Table,
     characters,
     is_text,
+    plural,
     quote,
     to_mask,
 )
 from sambaten_producer._files.times import TimeReader
 from sambaten_producer._settings import InputSettings
 
+_MANY_LOOPS = 0.05
 NEGATIVE = "is negative, and --loss poisson counts events (--loss squares takes any number)"
-
-
-class Reader(Protocol):
-    """A file as events. It may guess how values are written, and correct that at the end."""
-
-    unit: str  # what a bad row's number counts
-    mode_names: tuple[str, ...]
-    modes: int  # without time
-    weighted: bool
-
-    @property
-    def notes(self) -> list[str]: ...
-
-    def read(self, bad: BadRows) -> Iterator[Events]: ...
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether rows that are bad so far may be good after `revise`."""
-
-    def revise(self, *, had_bad_rows: bool) -> bool:
-        """After `read` has ended. True if a guess was wrong, and the file must be read again."""
 
 
 class Checks:
@@ -72,77 +57,115 @@ class Checks:
         return weights
 
     def keep(self, events: Events) -> Events:
-        if self.good.all():
-            return events
-        return Events(
-            [labels.filter(self.good) for labels in events.labels],
-            events.seconds[self.good],
-            None if events.weights is None else events.weights[self.good],
-        )
+        events = replace(events, lines=self._lines)
+        return events if self.good.all() else events.filter(self.good)
 
 
 class EventReader:
-    def __init__(self, table: Table, settings: InputSettings, signed: bool) -> None:
-        self._table, self._signed = table, signed
-        self._columns = choose_columns(table.names, table.sample, settings)
-        self._times = TimeReader(
-            settings.time_format,
-            settings.decimal,
-            named_date=self._columns.named_date,
-            holds_dates=self._columns.holds_dates,
-        )
+    """Reads any number of tables as one. It may guess how values are written: see `revise`."""
+
+    def __init__(
+        self, columns: Columns, settings: InputSettings, *, signed: bool, live: bool
+    ) -> None:
+        self.columns, self._settings, self._signed = columns, settings, signed
+        hints = columns.time_hints(settings.window)
+        self.times = TimeReader(settings.time_format, settings.decimal, hints, live=live)
         self._weights = NumberReader(settings.decimal)
-        self.unit = table.unit
-        self.mode_names = self._columns.mode_names
-        self.modes = len(self._columns.modes)
-        self.weighted = self._columns.weight is not None
+        self._splitters = {columns.modes.index(c): Splitter(c.cells) for c in columns.split}
+        self.mode_names = columns.mode_names
+        self.modes = len(columns.modes)
+        self.weighted = columns.weight is not None
+        self.counts: Counter[str] = Counter()  # of rows, by what they are
 
     @property
     def notes(self) -> list[str]:
-        return [*self._columns.notes, *self._times.notes, *self._table.notes]
+        notes, loops = [*self.columns.notes, *self.times.notes], self.counts["loops"]
+        if self.counts["missing"]:
+            notes.append(f"left out {plural(self.counts['missing'], 'row')} with a missing label")
+        if loops and self._settings.drop_self_loops:
+            notes.append(f"left out {plural(loops, 'self-loop')}")
+        elif loops >= max(_MANY_LOOPS * self.counts["good"], 5):
+            notes.append(
+                f"{loops / self.counts['good']:.0%} of the events have the same source and "
+                "target, and may take whole groups: --drop-self-loops leaves them out"
+            )
+        return notes
 
     @property
     def in_doubt(self) -> bool:
-        return self._times.in_doubt or self._weights.in_doubt
+        """Whether rows that are bad so far may be good after `revise`."""
+        return self.times.in_doubt or self._weights.in_doubt
 
     def revise(self, *, had_bad_rows: bool) -> bool:
+        """After the last table. True if a guess was wrong, and all must be read again."""
         again = self._weights.revise(had_bad_rows=had_bad_rows)
-        return self._times.revise(had_bad_rows=had_bad_rows) or again
+        return self.times.revise(had_bad_rows=had_bad_rows) or again
 
-    def read(self, bad: BadRows) -> Iterator[Events]:
-        columns = self._columns
-        weight = [] if columns.weight is None else [columns.weight]
-        for rows in self._table.read(columns.modes, [*columns.time, *weight], bad):
+    def read(self, table: Table, places: Sequence[int], bad: BadRows) -> Iterator[Events]:
+        """Yields after each block of the table, even if it has no event."""
+        for rows in table.read(places[: self.modes], places[self.modes :], bad):
             if len(rows.lines):
-                yield self._convert(rows, Checks(rows, bad))
+                labels = [as_text(column) for column in rows.columns[: self.modes]]
+                rows = Rows(rows.lines, [*labels, *rows.columns[self.modes :]])
+                rows = self._without_missing(self._split(rows, bad))
+            yield self._convert(rows, Checks(rows, bad)) if len(rows.lines) else Events.none()
+
+    def _split(self, rows: Rows, bad: BadRows) -> Rows:
+        for mode, splitter in self._splitters.items():
+            items, parents, unread = splitter.split(rows.columns[mode])
+            if len(unread):
+                cell = quote(rows.columns[mode][unread[0]].as_py())
+                reason = f"{cell} is not a list of text or numbers"
+                bad.add(int(rows.lines[unread[0]]), reason, len(unread))
+            rows = rows.take(parents)
+            rows = Rows(rows.lines, [*rows.columns[:mode], items, *rows.columns[mode + 1 :]])
+        return rows
+
+    def _without_missing(self, rows: Rows) -> Rows:
+        if self._settings.missing is None:
+            return rows
+        marks = pa.array(["", *self._settings.missing])
+        absent = [pc.is_in(labels.fill_null(""), marks) for labels in rows.columns[: self.modes]]
+        kept = np.flatnonzero(~np.any(list(map(to_mask, absent)), axis=0))
+        self.counts["missing"] += len(rows.lines) - len(kept)
+        return rows.take(kept)
 
     def _convert(self, rows: Rows, checks: Checks) -> Events:
-        labels = [_as_text(column) for column in rows.columns[: self.modes]]
-        for place, column in zip(self._columns.modes, labels, strict=True):
-            explain = partial(_explain, self._role("label", place), _explain_label)
-            checks.require(_is_label(column), column, explain)
-        time, *clock = rows.columns[self.modes :][: len(self._columns.time)]
+        columns, labels = self.columns, rows.columns[: self.modes]
+        for mode, column in zip(columns.modes, labels, strict=True):
+            checks.require(_is_label(column), column, partial(_explain_label, _role("label", mode)))
+        time, *clock = rows.columns[self.modes :][: len(columns.time)]
         if clock:
-            time = pc.binary_join_element_wise(*map(_as_text, (time, *clock)), " ")
-        seconds, good = self._times.read(time)
-        role = self._role("time", self._columns.time[0])
-        checks.require(good, time, partial(_explain, role, self._times.explain))
+            time = pc.binary_join_element_wise(*map(as_text, (time, *clock)), " ")
+        seconds, good = self.times.read(time)
+        role = _role("time", columns.time[0])
+        checks.require(good, time, partial(_explain, role, self.times.explain))
         weights = None
-        if self._columns.weight is not None:
-            role = self._role("weight", self._columns.weight)
+        if columns.weight is not None:
+            role = _role("weight", columns.weight)
             weights = checks.weights(rows.columns[-1], self._weights, role, self._signed)
+        loops = to_mask(pc.equal(*labels[:2])) & checks.good
+        self.counts.update(loops=int(loops.sum()), good=int(checks.good.sum()))
+        if self._settings.drop_self_loops:
+            checks.good &= ~loops
         return checks.keep(Events(labels, seconds, weights))
 
-    def _role(self, role: str, place: int) -> str:
-        name = self._table.names[place] if self._table.names else ""
-        return f"the {role} in column {quote(name) if name else place + 1}"
+
+def _role(role: str, column: Column) -> str:
+    return f"the {role} in column {quote(column.name) if column.name else column.place + 1}"
 
 
 def _explain(role: str, explain: Callable[[Any], str], value: str | None) -> str:
     return f"{role}: {explain(value)}" if value else f"{role} is missing"
 
 
-def _explain_label(label: str) -> str:
+def _explain_label(role: str, label: str | None) -> str:
+    if not label:
+        return f"{role} is missing (--missing '' leaves such rows out)"
+    return f"{role}: {_fault_of(label)}"
+
+
+def _fault_of(label: str) -> str:
     if len(label) > MAX_LABEL_LENGTH:
         return f"{quote(label)} is longer than {MAX_LABEL_LENGTH} characters"
     if "\n" in label:
@@ -150,7 +173,7 @@ def _explain_label(label: str) -> str:
     return f"{quote(label)} holds bytes that are not text (--encoding names the file's encoding)"
 
 
-def _as_text(column: pa.Array) -> pa.Array:
+def as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_floating(column.type):
         # pandas turns a column of integers into floats if one is missing.
         numbers = column.to_numpy(zero_copy_only=False)

@@ -1,14 +1,14 @@
-"""Gives the bytes of a file, a pipe or a compressed file, as often as they are asked for."""
+"""Gives the bytes of a file or a compressed file, as often as they are asked for."""
 
 import bz2
 import gzip
 import lzma
-import shutil
 import sys
+import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import IO, Any, TypeAlias
@@ -16,60 +16,59 @@ from typing import IO, Any, TypeAlias
 from sambaten import InputError
 from sambaten_producer._files.spill import MEMORY_BYTES, no_room
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 Progress: TypeAlias = Callable[[int, int], object]  # bytes done, bytes in all
+
+
+def _open_zstd(stream: IO[bytes]) -> Any:
+    # Reddit's dumps are written with a window of 2 GB, which is beyond the default limit.
+    return zstd.ZstdFile(stream, options={zstd.DecompressionParameter.window_log_max: 31})
+
 
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
     (b"\x1f\x8b",): gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\0",): lzma.open,
+    (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"): _open_zstd,  # pzstd begins with the second
 }
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+COMPRESSED = tuple(magic for magics in _DECOMPRESSORS for magic in magics)
 _UNSUPPORTED = {
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd: unpack it first",
     b"7z\xbc\xaf\x27\x1c": "is a 7z archive: unpack it first",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook: save the sheet as CSV",
+    b"Rar!\x1a\x07": "is a RAR archive: unpack it first",
+    b"\x04\x22\x4d\x18": "is compressed with lz4: unpack it first",
     b"\x89HDF": "is an HDF5 file: save the events as CSV or Parquet, or the tensor as .npy",
+    b"SQLite f": "is an SQLite database: export the table as CSV",
 }
 _DAMAGE = (
-    *(EOFError, OSError, zlib.error, lzma.LZMAError),
+    *(EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, tarfile.TarError),
     *(zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError),  # from a zip's directory
 )
 
 
 class Content:
-    """The bytes inside any container, which is told by its first bytes and not by its name."""
+    """The bytes inside any compression, which is told by its first bytes and not by its name."""
 
-    def __init__(self, raw: IO[bytes], name: str, stack: ExitStack) -> None:
-        self._raw, self._stack = raw, stack
+    ends = True  # unlike a pipe's
+
+    def __init__(self, raw: IO[bytes], name: str, stack: ExitStack, size: int) -> None:
+        self._raw, self._stack, self._size = raw, stack, size
         self.progress: Progress | None = None  # told of every read
-        self._size = raw.seek(0, 2)
         self.suffixes = PurePath(name.lower()).suffixes
         self._stream = raw
-        with _reading():
-            self._unwrap()
-        for magic, advice in _UNSUPPORTED.items():
-            if self.head(8).startswith(magic):
-                raise InputError(advice)
-        if self.head(263)[257:] in (b"ustar\0", b"ustar "):
-            raise InputError("is a tar archive: unpack it first")
-
-    def _unwrap(self) -> None:
-        if self.head(4) in _ZIP:
-            archive = self._stack.enter_context(zipfile.ZipFile(self._raw))
-            member = _only_member(archive)
-            self.suffixes = PurePath(member.lower()).suffixes
-            try:
-                self._stream = self._stack.enter_context(archive.open(member))
-            except RuntimeError:
-                raise InputError("is encrypted or packed in a rare way: unpack it first") from None
         for magic, decompress in _DECOMPRESSORS.items():
-            if self.head(10).startswith(magic):
-                self._stream = self._stack.enter_context(decompress(self._stream))
-                return
+            if self._stream is raw and self.head(10).startswith(magic):
+                self._stream = stack.enter_context(decompress(raw))
+        for unsupported, advice in _UNSUPPORTED.items():
+            if self.head(8).startswith(unsupported):
+                raise InputError(advice)
 
     def head(self, size: int) -> bytes:
         """The first bytes. Leaves the content rewound."""
-        with _reading():
+        with unpacking():
             self._stream.seek(0)
             data = self._stream.read(size)
             self._stream.seek(0)
@@ -79,10 +78,15 @@ class Content:
         self.head(0)
 
     def read(self, size: int = -1, /) -> bytes:
-        with _reading():
+        with unpacking():
             data = self._stream.read(size)
         self.report(self._raw.tell() / max(self._size, 1))
         return data
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        """From the start."""
+        self.rewind()
+        return iter(lambda: self.read(size), b"")
 
     def report(self, share: float) -> None:
         if self.progress:
@@ -90,52 +94,40 @@ class Content:
 
     def seekable(self) -> IO[bytes]:
         """For formats that jump about, which a decompressor does only by starting again."""
-        if self._stream is not self._raw:
-            self.rewind()
-            self._raw = self._stream = _copy(self, self._stack)
+        self.rewind()
+        if self._stream is not self._raw or isinstance(self._raw, zipfile.ZipExtFile):
+            self._raw = self._stream = spool(self._stack, self.chunks(2**20))
+            self._size = size_of(self._raw)
         return self._raw
 
 
-@contextmanager
-def open_content(path: str) -> Iterator[Content]:
-    """`-` is standard input. A pipe is first copied to a temporary file."""
-    with ExitStack() as stack:
-        try:
-            raw: IO[bytes] = (
-                sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-            )
-        except OSError as error:
-            raise InputError(f"{error.strerror}: give the path of a readable file") from None
-        if path == "-" or not raw.seekable():
-            raw = _copy(raw, stack)
-        yield Content(raw, path, stack)
+def size_of(file: IO[bytes]) -> int:
+    size = file.seek(0, 2)
+    file.seek(0)
+    return size
 
 
-def _copy(source: IO[bytes] | Content, stack: ExitStack) -> IO[bytes]:
+def spool(stack: ExitStack, source: Iterable[bytes]) -> IO[bytes]:
+    """A temporary copy, which is in memory while it is small."""
     copy = stack.enter_context(tempfile.SpooledTemporaryFile(MEMORY_BYTES))  # noqa: SIM115
     try:
-        shutil.copyfileobj(source, copy, 2**20)
+        read = getattr(source, "read", None)
+        for piece in iter(lambda: read(2**20), b"") if read else source:
+            copy.write(piece)
         copy.seek(0)
     except OSError as error:
         raise no_room(error) from None
     return copy
 
 
-def _only_member(archive: zipfile.ZipFile) -> str:
-    names = [
-        name
-        for name in archive.namelist()
-        if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
-    ]
-    if "[Content_Types].xml" in names or "content.xml" in names:
-        raise InputError("is a spreadsheet or document: save the sheet as CSV")
-    if len(names) != 1:
-        raise InputError(f"is a zip archive of {len(names)} files, not one: unpack the one to read")
-    return names[0]
+def written(stack: ExitStack, pieces: Iterator[bytes]) -> Content:
+    """Text that was made from another format."""
+    copy = spool(stack, pieces)
+    return Content(copy, "", stack, size_of(copy))
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def unpacking() -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:

@@ -17,7 +17,7 @@ from sambaten_producer._files.table import Mask, to_mask
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-_MONTHS = {
+MONTHS = {
     spelling: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3], name[:4])
@@ -28,7 +28,7 @@ _ZONES |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst"
 _ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
+_NAME = rf"(?P<name>{'|'.join(MONTHS)})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _ZONE = (
@@ -52,6 +52,8 @@ _SPELLINGS = [
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
     rf"(?:[t _]?(?P<hour>\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,]\d+)?)?{_ZONE})?",
     rf"(?P<year>\d{{4}})-(?P<month>\d\d)-(?P<day>\d\d)(?:[t ](?P<hour>\d\d))?{_ZONE}",
+    # From columns of their own, which were joined with spaces:
+    r"(?P<year>\d{4}) (?P<month>\d\d?) (?P<day>\d\d?)(?: (?P<hour>\d\d?)(?: (?P<minute>\d\d?))?)?",
 ]
 _PATTERNS = [f"^{spelling}$" for spelling in _SPELLINGS]
 _COMPILED = [re.compile(pattern, re.ASCII) for pattern in _PATTERNS]
@@ -139,9 +141,7 @@ def _fill(dates: Dates, rows: Ints, fields: _Fields) -> None:
         month = day[::-1]
     else:
         day = fields.number("day")
-        month = (
-            fields.look_up("name", _MONTHS) if "name" in fields.names else fields.number("month")
-        )
+        month = fields.look_up("name", MONTHS) if "name" in fields.names else fields.number("month")
     first, following = (_first_day(year, month + step) for step in (0, 1))
     clock, valid_clock = _clock_seconds(fields)
     dates.seconds[:, rows] = (first + day - 1) * 86_400 + clock

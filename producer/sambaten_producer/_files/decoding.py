@@ -3,12 +3,12 @@
 import codecs
 import re
 from collections.abc import Iterator
+from typing import Protocol
 
 from sambaten import InputError
-from sambaten_producer._files.containers import Content
 
 BLOCK_BYTES = 8 * 2**20
-_LONGEST_LINE = 64 * 2**20
+LONGEST_LINE = 64 * 2**20
 _SAMPLE_BYTES = 2**18
 
 # Stands for bytes that are not text. A label or number that holds it makes its row a bad one.
@@ -20,15 +20,28 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
 # Western words have few accented letters in a row; those of other scripts have nothing else.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
+class Bytes(Protocol):
+    """Those of a file or of a pipe."""
+
+    @property
+    def ends(self) -> bool:
+        """Whether the last chunk is the end, and not just all that there is so far."""
+
+    def head(self, size: int) -> bytes: ...
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        """From the start. An empty one means that a pipe has nothing for now."""
+
+
 class Text:
-    def __init__(self, content: Content, encoding: str | None) -> None:
+    def __init__(self, content: Bytes, encoding: str | None) -> None:
         self._content = content
         self._encoding = _detect(content.head(4096), encoding)
         self._western = False
@@ -50,28 +63,35 @@ class Text:
         return lines
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        """From the start of the file, with every line kept, so that they can be counted."""
+        """From the start, with every line kept, so that they can be counted. Some may be empty."""
         rest = b""
         for chunk in self._chunks(size or BLOCK_BYTES):
             data = rest + chunk
             # A carriage return at the very end may be the first half of CRLF.
             end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data.rstrip(b"\r"))) + 1
-            if end:
-                yield self._clean(data[:end])
+            yield self._clean(data[:end])
             rest = data[end:]
-            if len(rest) > _LONGEST_LINE:
+            if len(rest) > LONGEST_LINE:
                 raise InputError("has a line of more than 64 MB: give a file with one event a line")
-        if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
+        rest = rest.rstrip(b"\x1a")  # the end-of-file mark of DOS
+        if rest and (self._content.ends or rest.endswith(b"\r")):
             yield self._clean(rest + b"\n")
 
+    def pieces(self) -> Iterator[bytes]:
+        """As UTF-8, for a format whose lines may have any length."""
+        return self._chunks(BLOCK_BYTES)
+
+    def start(self) -> str:
+        return next(self._chunks(_SAMPLE_BYTES), b"").decode(errors="replace")
+
     def _chunks(self, size: int) -> Iterator[bytes]:
-        self._content.rewind()
-        chunks = iter(lambda: self._content.read(size), b"")
+        chunks = self._content.chunks(size)
         if self._encoding is None:
-            return chunks
-        return (
-            text.encode() for text in codecs.iterdecode(chunks, self._encoding, "sambaten.mark")
-        )
+            yield from chunks
+            return
+        decode = codecs.getincrementaldecoder(self._encoding)("sambaten.mark").decode
+        yield from (decode(chunk).encode(errors="replace") for chunk in chunks)
+        yield decode(b"", self._content.ends).encode(errors="replace")
 
     def _clean(self, block: bytes) -> bytes:
         if b"\r" in block:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sambaten._types import Ints
 from sambaten_producer._files import splitting
 from sambaten_producer._files.decoding import Text
-from sambaten_producer._files.dialect import COMMENT_MARKS, SPACES, Dialect
+from sambaten_producer._files.dialect import COMMENT_MARKS, SPACES, STAND_IN, Dialect
 from sambaten_producer._files.header import names_a_time
 from sambaten_producer._files.table import BadRows, Mask, Rows, plural, quote, to_mask
 
@@ -22,6 +22,7 @@ class DelimitedTable:
     def __init__(self, text: Text, dialect: Dialect) -> None:
         self._text, self._dialect = text, dialect
         self.names, self.sample = dialect.names, dialect.sample
+        self.lists: dict[int, str] = {}
         self._seen: Counter[str] = Counter()
 
     @property
@@ -47,6 +48,11 @@ class DelimitedTable:
         self._seen.clear()
         line, rest = 1, b""
         for block in self._text.blocks():
+            if not block:
+                yield Rows.none()
+                continue
+            if self._dialect.written:
+                block = block.replace(self._dialect.written.encode(), STAND_IN.encode())
             block = rest + block
             if (above := self._dialect.skip + 1 - line) > 0:
                 *dropped, block = block.split(b"\n", above)
@@ -63,14 +69,20 @@ class DelimitedTable:
     ) -> tuple[Rows, bytes]:
         dialect = self._dialect
         if (rows := self._split_regular(block, line, columns)) is not None:
-            return rows, b""
+            return self._restored(rows), b""
         if b'"' in block:
             quoted = splitting.split_quoted(block, line, dialect, bad, last=last)
             cells, lines, rest = quoted.rows, quoted.lines, quoted.rest
         else:
             cells = splitting.split_unquoted(splitting.split_lines(block), dialect)
             lines, rest = line + np.arange(len(cells)), b""
-        return self._select(_Ragged(cells), lines, columns, bad), rest
+        return self._restored(self._select(_Ragged(cells), lines, columns, bad)), rest
+
+    def _restored(self, rows: Rows) -> Rows:
+        """A quoted cell may hold the delimiter."""
+        if not (written := self._dialect.written):
+            return rows
+        return Rows(rows.lines, [pc.replace_substring(c, STAND_IN, written) for c in rows.columns])
 
     def _split_regular(self, block: bytes, line: int, columns: list[int]) -> Rows | None:
         """None if some line is not a plain row."""
@@ -101,7 +113,8 @@ class DelimitedTable:
         fits |= (rows.filled > dialect.width) & _is_marked(rows.column(dialect.width))
         if len(wrong := np.flatnonzero(keep & ~fits)):
             count = plural(int(rows.lengths[wrong[0]]), "cell")
-            reason = f"{quote(self._join(rows, int(wrong[0])))} has {count}, not {dialect.width}"
+            line = self._join(rows, int(wrong[0])).replace(STAND_IN, dialect.written or STAND_IN)
+            reason = f"{quote(line)} has {count}, not {dialect.width}"
             bad.add(int(lines[wrong[0]]), reason, len(wrong))
         keep &= fits
         return Rows(lines[keep], [cell.filter(keep) for cell in cells])

@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 
 from sambaten import InputError
 from sambaten_producer._files.header import Profile, names_a_time
-from sambaten_producer._files.roles import count_roles, looks_like_time
-from sambaten_producer._files.table import quote
+from sambaten_producer._files.roles import count_roles, looks_like_time, recognisable
+from sambaten_producer._files.table import EmptyError, quote
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENT_MARKS = "#%"
+STAND_IN = "\x01"  # takes the place of a delimiter that is not a single byte
 
 # In order of preference: a file with semicolons may also hold commas, but seldom the reverse.
-_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_DELIMITERS = ("\t", ";", "|", ",")
+_DOUBLE_COLONS = re.compile(r"[^,;|\t]+?(?:::[^,;|\t:]+){2,}")  # as MovieLens has them
 _JUDGED_ROWS = 200
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)', re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
@@ -32,10 +34,12 @@ class Dialect:
     titles: tuple[str, ...] = ()  # those of them that are neither header, comment nor blank
     sample: tuple[Sequence[str], ...] = ()
     starts_with_text: bool = False  # so a row may start with a hashtag
+    written: str | None = None  # the delimiter in the file, where STAND_IN takes its place
+    time_pattern: str | None = None  # times written like this are judged in their ISO form
 
     def unpad(self, text: str) -> str:
         """Without the spaces after closing quotes, which `csv` does not expect."""
-        return re.sub(rf'" +(?=[{self.delimiter}\n]|$)', '"', text)
+        return re.sub(rf'" +(?=[{re.escape(self.delimiter)}\n]|$)', '"', text)
 
     def split(self, line: str) -> list[str]:
         """The trimmed cells of a row that has no line break inside."""
@@ -51,6 +55,10 @@ class Dialect:
                 cells = [line]
         return [cell.strip() for cell in cells]
 
+    def judged(self, line: str) -> list[str]:
+        """The cells, with a time of the user's pattern in a form that is known as one."""
+        return [recognisable(cell, self.time_pattern) for cell in self.split(line)]
+
     def is_comment(self, line: str) -> bool:
         """`#python,alice,1700000000` is a row, unless the first column holds numbers."""
         line = line.lstrip(" \t").removeprefix('"')
@@ -59,25 +67,34 @@ class Dialect:
         possible = self.starts_with_text or _SPREADSHEET_ERROR.match(line)
         if not possible or not re.match(r".[^\s#%]", line):
             return True
-        cells = self.split(line)
+        cells = self.judged(line)
         return not (self.least <= len(cells) <= self.width and any(map(looks_like_time, cells)))
 
 
-def sniff(lines: Sequence[str]) -> Dialect:
+def sniff(
+    lines: Sequence[str], delimiter: str | None = None, time_pattern: str | None = None
+) -> Dialect:
     """Raises InputError if the lines hold no table with a time in it."""
+    tried = [delimiter] if delimiter else [*_DELIMITERS, SPACES]
+    written = delimiter if delimiter and len(delimiter.encode()) > 1 else None
+    if not delimiter and lines and all(map(_DOUBLE_COLONS.fullmatch, lines[-3:])):
+        written = "::"
+    if written:
+        lines, tried = [line.replace(written, STAND_IN) for line in lines], [STAND_IN]
     content = {
         number: line
         for number, line in _join_quoted(lines).items()
         if line.strip(' \t,;|"\u00a0') and not re.match(r'\s*"?[#%](?:[\s#%]|$)|"?sep=.\W*$', line)
     }
     if not content:
-        raise InputError("holds no rows: give a file with one event a line")
+        raise EmptyError("holds no rows: give a file with one event a line")
     plain = Dialect(SPACES)
     unmarked = {number: line for number, line in content.items() if not plain.is_comment(line)}
     # Hashtags can make every row look like a comment.
     judged = list((unmarked if len(unmarked) > 2 else content).values())[:_JUDGED_ROWS]
-    dialect = _find_delimiter(judged)
-    firsts = [cells[0] for cells in map(dialect.split, judged) if _is_row(cells, dialect)]
+    options = [Dialect(own, written=written, time_pattern=time_pattern) for own in tried]
+    dialect = _find_delimiter(judged, options)
+    firsts = [cells[0] for cells in map(dialect.judged, judged) if _is_row(cells, dialect)]
     dialect = replace(dialect, starts_with_text=2 * sum(map(_is_numeric, firsts)) <= len(firsts))
     content = {number: line for number, line in content.items() if not dialect.is_comment(line)}
     return _find_start(dialect, content, lines)
@@ -110,15 +127,17 @@ def _is_row(cells: Sequence[str], dialect: Dialect) -> bool:
     return fits and sum(map(bool, cells)) >= 3 and any(map(looks_like_time, cells))
 
 
-def _find_delimiter(lines: Sequence[str]) -> Dialect:
+def _find_delimiter(lines: Sequence[str], options: Sequence[Dialect]) -> Dialect:
     """The one that gives most lines one width. Spaces must win clearly, as labels hold them."""
-    tried = [_try_delimiter(delimiter, lines) for delimiter in _DELIMITERS]
-    spaced_count, spaced = tried.pop()
-    count, best = max(tried, key=lambda result: result[0])
+    tried = [_try_delimiter(option, lines) for option in options]
+    spaced_count, spaced = tried[-1]
+    count, best = max(tried[:-1] or tried, key=lambda result: result[0])
     if not count and not spaced_count:
-        raise InputError(
+        only_header = len(lines) == 1 and any(map(names_a_time, re.split(r"\W", lines[0])))
+        raise (EmptyError if only_header else InputError)(
             f"has no row with two labels and a time (one line is {quote(lines[-1])}): give three "
-            "or more columns, one with epoch times or dates such as 2024-03-04T10:15:00Z"
+            "or more columns, one with epoch times or dates such as 2024-03-04T10:15:00Z, "
+            "or else --delimiter or --time-format"
         )
     some_tabs = best.delimiter == "\t" and best.width == spaced.width and spaced_count > count
     # KONECT puts a space between the ids and tabs after them; or the commas are decimal marks.
@@ -126,20 +145,20 @@ def _find_delimiter(lines: Sequence[str]) -> Dialect:
     return spaced if spaced_count > 2 * count or some_tabs or pairs else best
 
 
-def _try_delimiter(delimiter: str, lines: Sequence[str]) -> tuple[int, Dialect]:
+def _try_delimiter(dialect: Dialect, lines: Sequence[str]) -> tuple[int, Dialect]:
     """How many lines have the usual width."""
-    rows = [cells for cells in map(Dialect(delimiter).split, lines) if len(cells) >= 3]
+    rows = [cells for cells in map(dialect.judged, lines) if len(cells) >= 3]
     timed = [cells for cells in rows if any(map(looks_like_time, cells))]
     if not timed:
-        return 0, Dialect(delimiter)
+        return 0, dialect
     widths = Counter(map(len, rows))
     width = max({len(cells) for cells in timed}, key=lambda width: (widths[width], -width))
     least = min(_filled(cells) for cells in timed if len(cells) == width)
-    return widths[width], Dialect(delimiter, width, max(least, 3))
+    return widths[width], replace(dialect, width=width, least=max(least, 3))
 
 
 def _find_start(dialect: Dialect, content: Mapping[int, str], lines: Sequence[str]) -> Dialect:
-    rows = {number: dialect.split(line) for number, line in content.items()}
+    rows = {number: dialect.judged(line) for number, line in content.items()}
     good = {n: _pad(cells, dialect) for n, cells in rows.items() if _is_row(cells, dialect)}
     if not good:
         raise InputError("holds no row with two labels and a time: give one event a line")

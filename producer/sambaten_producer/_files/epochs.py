@@ -10,6 +10,7 @@ from sambaten_producer._files.table import Mask, to_mask
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 DIGITS = "digits"  # the unit of 20240304 and 20240304101500, which are not counts at all
+YEARS, MONTHS = "years", "months"  # nor are 2024 and 202403
 
 _UNIT_LIMITS = (10**10, 10**13, 10**16)  # each is the year 2286 in one unit
 _SERIAL_DATES = (36_526, 54_789)  # 2000 to 2050, in a spreadsheet's days
@@ -51,9 +52,27 @@ def serial_seconds(days: Floats) -> tuple[Ints, Mask]:
     return np.rint((np.where(good, days, 0) - 25_569) * 86_400).astype(np.int64), good
 
 
+def period_seconds(numbers: Ints, unit: str) -> tuple[Ints, Mask]:
+    """The first moments of YEARS or MONTHS, and which numbers are such."""
+    year, month = (numbers, np.ones_like(numbers)) if unit == YEARS else divmod(numbers, 100)
+    good = (year >= 1000) & (year < 2100) & (month >= 1) & (month <= 12)
+    months = np.where(good, (year - 1970) * 12 + month - 1, 0)
+    return months.astype("M8[M]").astype("M8[s]").astype(np.int64), good
+
+
+def each_in_seconds(numbers: Ints) -> Ints:
+    """Each number in the unit that its own size suggests."""
+    return numbers // 1000 ** np.searchsorted(_UNIT_LIMITS, np.abs(numbers), "right")
+
+
 class UnitCensus:
-    def __init__(self) -> None:
+    """Numbers from `first_year` on may be years or months; None if they cannot be."""
+
+    def __init__(self, first_year: int | None) -> None:
         self.count = 0
+        self.may_be_hours = True  # YYYYMMDDhh, which are also seconds of the 2030s
+        self._first_year = first_year or 0
+        self._periods = [YEARS, MONTHS] if first_year else []
         self.may_be_serial_dates = True
         self._dates = 0
         self._below_limit = [0] * len(_UNIT_LIMITS)
@@ -63,6 +82,17 @@ class UnitCensus:
         self.count += len(numbers)
         serial = _SERIAL_DATES[0] <= numbers.min() and numbers.max() < _SERIAL_DATES[1]
         self.may_be_serial_dates &= bool(serial)
+        self._periods = [
+            unit
+            for unit in self._periods
+            if numbers.min() >= self._first_year * (100 if unit == MONTHS else 1)
+            and period_seconds(numbers, unit)[1].all()
+        ]
+        if self.may_be_hours:
+            sized = numbers.min() > 10**9 and numbers.max() < 10**10
+            self.may_be_hours = bool(
+                sized and (is_date_in_digits(numbers // 100) & (numbers % 100 < 24)).all()
+            )
         sizes = np.abs(numbers)
         for place, limit in enumerate(_UNIT_LIMITS):
             self._below_limit[place] += int(np.count_nonzero(sizes < limit))
@@ -78,6 +108,8 @@ class UnitCensus:
 
     def verdict(self) -> tuple[str, bool]:
         """The unit of the median, and whether most times are recent dates in that unit."""
+        if self._periods:
+            return self._periods[0], False
         if self._dates > 0.9 * self.count:
             return DIGITS, False
         unit = list(PER_SECOND)[sum(2 * below < self.count for below in self._below_limit)]

@@ -1,133 +1,189 @@
-"""Reads a whole file and offers it as messages.
+"""Reads whole files and offers them as messages.
 
-    containers -> decoding -> delimited, jsonl, parquet -> checking -> runs -> summing -> packing
-                           -> tensor_files -----------------------------^
+    members -> opening -> delimited, jsonl, columnar -> checking -> runs -> deliveries -> packing
+                       -> tensor_files ------------------------------^
 
 The messages depend only on the events: not on the order of the rows, nor on how they were saved.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import pyarrow as pa
 
 from sambaten import InputError
 from sambaten._fields import duration_text
 from sambaten._wire import Layout, Message, check_stream_name
-from sambaten_producer._files import jsonl, parquet
-from sambaten_producer._files.checking import EventReader, Reader
-from sambaten_producer._files.containers import Content, Progress, open_content
-from sambaten_producer._files.decoding import Text
-from sambaten_producer._files.delimited import DelimitedTable
-from sambaten_producer._files.dialect import sniff
+from sambaten_producer._files.checking import EventReader
+from sambaten_producer._files.columnar import memory_table
+from sambaten_producer._files.containers import Progress
+from sambaten_producer._files.deliveries import Delivery, Planner
+from sambaten_producer._files.manifests import History
+from sambaten_producer._files.members import Paths, naming
+from sambaten_producer._files.opening import Opened, open_all
 from sambaten_producer._files.packing import pack
+from sambaten_producer._files.reading import Reading
 from sambaten_producer._files.runs import Runs
-from sambaten_producer._files.summing import Cells
-from sambaten_producer._files.table import SAMPLE_ROWS, BadRows, plural
-from sambaten_producer._files.tensor_files import NPY_MAGIC, FrosttReader, NpyReader
+from sambaten_producer._files.spelling import fold, spell
+from sambaten_producer._files.table import BadRows, EmptyError, plural
 from sambaten_producer._files.times import spell_span
 from sambaten_producer._files.windows import WindowCensus
 from sambaten_producer._settings import InputSettings
 
+_Path: TypeAlias = str | os.PathLike[str]
 
+_DAY = 86_400
+_CONSTANT_EVENTS = 10  # so many with one label show that a column was guessed wrongly
+
+
+@dataclass(frozen=True, eq=False)
 class FileSource:
-    """A file that has been read and checked to its end."""
+    """Input that has been read and checked to its end."""
 
-    def __init__(self, cells: Cells, stream: str, skipped_rows: int, notes: list[str]) -> None:
-        self._cells, self._stream = cells, stream
-        self.layout = cells.layout
-        self.events = cells.events
-        self.slices = len(cells.slice_ends)
-        self.skipped_rows = skipped_rows
-        self.notes = notes  # what was chosen, assumed or skipped, for the user to see
+    stream: str
+    layout: Layout
+    deliveries: Sequence[Delivery]
+    known_events: int  # those that are not in the messages, because the stream has them
+    skipped_rows: int
+    notes: list[str]  # what was chosen, assumed or skipped, for the user to see
+
+    @property
+    def events(self) -> int:
+        return sum(delivery.cells.events for delivery in self.deliveries)
+
+    @property
+    def slices(self) -> int:
+        return sum(len(delivery.cells.slice_ends) for delivery in self.deliveries)
 
     def messages(self) -> Iterator[Message]:
         """In time order, each under 900 kB when encoded. May be called again."""
-        return pack(self._cells, self._stream)
+        for delivery in self.deliveries:
+            yield from pack(delivery.cells, self.stream, delivery.manifest)
 
 
 @contextmanager
 def open_file(
-    path: str | os.PathLike[str],
+    given: _Path | Sequence[_Path] | pa.Table,
     settings: InputSettings,
     stream: str,
     *,
+    history: History | None = None,
     progress: Progress | None = None,
     signed: bool = True,
 ) -> Iterator[FileSource]:
-    """Raises InputError before it yields if anything in the file is wrong.
+    """Takes files, folders or a table. Raises InputError before it yields if anything is wrong.
 
     `-` is standard input, read to its end. `progress(done, total)` is called with bytes while
-    the file is read, and starts again from zero if it has to be read twice. Unless `signed`, a
-    negative value makes its row a bad one.
+    the files are read, and starts again from zero if they have to be read twice. Unless `signed`,
+    a negative value makes its row a bad one.
     """
     check_stream_name(stream)
-    path = os.fspath(path)
+    history = history or History()
+    if history.layout and history.layout.kind == "events" and settings.window is None:
+        inherited = replace(settings, window=history.layout.window)
+    else:
+        inherited = settings
+    paths: Any = [given] if isinstance(given, str | os.PathLike) else given
+    names = [] if isinstance(given, pa.Table) else list(map(os.fspath, paths))
+    title = ("standard input" if names == ["-"] else names[0]) if len(names) == 1 else ""
     with ExitStack() as stack:
-        try:
-            with open_content(path) as content:
-                reader = _open_reader(content, settings, signed)
-                content.progress = progress
-                runs, bad = _read(reader, settings, stack)
-            layout = _layout(reader, runs, settings)
-            cells = stack.enter_context(closing(Cells(runs, layout)))
-        except InputError as error:
-            raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None
-        yield FileSource(cells, stream, bad.count, reader.notes + _notes(cells, runs, bad))
+        with naming(title):
+            if names:
+                files = Paths(names, stack, progress)
+
+            def walk() -> Generator[Opened]:
+                if names:
+                    yield from open_all(files.members(), settings, signed)
+                else:
+                    yield Opened("", memory_table(given))
+
+            source = _source(walk, inherited, stream, history, signed, stack)
+        if inherited is not settings:
+            source.notes.insert(
+                0, f"took --window {duration_text(source.layout.window)} from the stream"
+            )
+        yield source
 
 
-def _open_reader(content: Content, settings: InputSettings, signed: bool) -> Reader:
-    head = content.head(8)
-    if head.startswith(NPY_MAGIC):
-        _check_tensor_settings(settings)
-        return NpyReader(content, signed)
-    if head.startswith(parquet.MAGIC) and not head.decode("latin-1").isprintable():
-        return EventReader(parquet.ParquetTable(content), settings, signed)
-    text = Text(content, settings.encoding)
-    if ".tns" in content.suffixes[-2:]:
-        _check_tensor_settings(settings)
-        return FrosttReader(text, settings.decimal, signed)
-    lines = text.first_lines(SAMPLE_ROWS)
-    if jsonl.looks_like_json(lines):
-        return EventReader(jsonl.JsonTable(text, lines), settings, signed)
-    return EventReader(DelimitedTable(text, sniff(lines)), settings, signed)
+def _source(
+    walk: Callable[[], Generator[Opened]],
+    settings: InputSettings,
+    stream: str,
+    history: History,
+    signed: bool,
+    stack: ExitStack,
+) -> FileSource:
+    with closing(Reading(walk, settings, signed=signed)) as reading:
+        _check_modes(reading, history.layout)
+        runs, bad = _read(reading, settings, stack)
+        reading.finish()
+    layout, reader = _layout(reading, runs, settings), reading.reader
+    labels = [vocabulary.labels for vocabulary in runs.vocabularies]
+    events, span = len(runs.spill), spell_span(runs.earliest, runs.latest)
+    if isinstance(reader, EventReader) and events >= _CONSTANT_EVENTS:
+        for mode in (mode for mode, own in enumerate(labels) if len(own) == 1):
+            reader.columns.refuse_constant(mode)
+    planner = Planner(runs, layout, history, stack)
+    deliveries = planner.plan(reading.counts)
+    known = max(events - sum(delivery.cells.events for delivery in deliveries), 0)
+    source = FileSource(stream, layout, deliveries, known, bad.count, reading.notes)
+    if runs.census:
+        source.notes.append(f"chose --window {duration_text(layout.window)}")
+    if layout.kind == "tensor":
+        shape = " x ".join(map(str, [*map(len, labels), source.slices]))
+        nonzeros = plural(sum(len(delivery.cells) for delivery in deliveries), "nonzero")
+        source.notes.append(f"read a {shape} tensor with {nonzeros}")
+    else:
+        files = f" of {len(reading.counts):,} files" * (len(reading.counts) > 1)
+        slices = "" if known else f" in {plural(source.slices, 'slice')}"
+        source.notes.append(f"read {plural(events, 'event')}{files}{slices}, {span}")
+    if known:
+        source.notes.append(f"left out {known:,} of them, which were given before")
+    if bad.count:
+        source.notes.append(f"skipped {plural(bad.count, 'bad row')}, the first at {bad.first}")
+    source.notes.extend([*reading.warnings(labels), *planner.warnings])
+    return source
 
 
-def _check_tensor_settings(settings: InputSettings) -> None:
-    given = {
-        "--columns": settings.columns,
-        "--weight": settings.weight,
-        "--window": settings.window not in (None, 1),
-        "--time-format": settings.time_format,
-    }
-    for flag in filter(given.get, given):
-        raise InputError(f"is a tensor, whose last index is its window: leave out {flag}")
+def _check_modes(reading: Reading, held: Layout | None) -> None:
+    """The stream's own columns in another order would mix its modes."""
+    if held is None or not isinstance(reader := reading.reader, EventReader):
+        return
+    mine, theirs = ([fold(name) for name in own.mode_names] for own in (reader, held))
+    same = sorted(mine) == sorted(theirs) and len(set(mine)) == len(mine)
+    if same and mine[2 * held.undirected :] != theirs[2 * held.undirected :]:
+        columns = reader.columns
+        right = [*(columns.modes[mine.index(name)] for name in theirs), columns.time[0]]
+        raise InputError(
+            f"the stream's modes are {', '.join(held.mode_names)}, and these columns have them "
+            f"swapped: pass --columns {spell(columns.every, right)}"
+        )
 
 
-def _is_tensor(reader: Reader) -> bool:
-    return not isinstance(reader, EventReader)
-
-
-def _read(reader: Reader, settings: InputSettings, stack: ExitStack) -> tuple[Runs, BadRows]:
-    runs, bad = _read_once(reader, settings, stack, final=False)
-    if reader.revise(had_bad_rows=bool(bad.count)):
+def _read(reading: Reading, settings: InputSettings, stack: ExitStack) -> tuple[Runs, BadRows]:
+    runs, bad = _read_once(reading, settings, stack, final=False)
+    if reading.reader.revise(had_bad_rows=bool(bad.count)):
         runs.close()
-        runs, bad = _read_once(reader, settings, stack, final=True)
+        runs, bad = _read_once(reading, settings, stack, final=True)
     if not settings.skip_bad_rows:
         bad.refuse()
     if not runs.positions and bad.count:
         raise InputError(f"has no good row; {bad.first}")
     if not runs.positions:
-        raise InputError("holds only zeros or no rows: give a file with at least one event")
+        raise EmptyError("holds only zeros or no rows: give a file with at least one event")
     return runs, bad
 
 
 def _read_once(
-    reader: Reader, settings: InputSettings, stack: ExitStack, *, final: bool
+    reading: Reading, settings: InputSettings, stack: ExitStack, *, final: bool
 ) -> tuple[Runs, BadRows]:
-    census = None if settings.window or _is_tensor(reader) else WindowCensus()
+    reader, bad = reading.reader, BadRows()
+    census = WindowCensus() if isinstance(reader, EventReader) and not settings.window else None
     runs = stack.enter_context(closing(Runs(reader.modes, weighted=reader.weighted, census=census)))
-    bad = BadRows(reader.unit)
-    for events in reader.read(bad):
+    for events in reading.read(bad):
         if bad.count and not settings.skip_bad_rows and (final or not reader.in_doubt):
             bad.refuse()
         runs.add(events)
@@ -135,25 +191,15 @@ def _read_once(
     return runs, bad
 
 
-def _layout(reader: Reader, runs: Runs, settings: InputSettings) -> Layout:
+def _layout(reading: Reading, runs: Runs, settings: InputSettings) -> Layout:
+    reader, window = reading.reader, settings.window or 1
+    if isinstance(reader, EventReader) and runs.census:
+        # Periods differ in length, so each has the window of its first day to itself.
+        window = _DAY if reader.times.periodic else runs.census.choose()
     return Layout(
         order=reader.modes + 1,
-        window=runs.census.choose() if runs.census else settings.window or 1,
-        kind="tensor" if _is_tensor(reader) else "events",
+        window=window,
+        kind="events" if isinstance(reader, EventReader) else "tensor",
         undirected=settings.undirected,
         mode_names=reader.mode_names,
     )
-
-
-def _notes(cells: Cells, runs: Runs, bad: BadRows) -> list[str]:
-    slices = len(cells.slice_ends)
-    notes = [f"chose --window {duration_text(cells.layout.window)}"] if runs.census else []
-    if cells.layout.kind == "tensor":
-        shape = " x ".join(map(str, [*map(len, cells.labels), slices]))
-        notes.append(f"read a {shape} tensor with {plural(len(cells), 'nonzero')}")
-    else:
-        span = spell_span(runs.earliest, runs.latest)
-        notes.append(f"read {plural(cells.events, 'event')} in {plural(slices, 'slice')}, {span}")
-    if bad.count:
-        notes.append(f"skipped {plural(bad.count, 'bad row')}, the first at {bad.first}")
-    return notes

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -12,7 +13,8 @@ import pyarrow.json
 
 from sambaten import InputError
 from sambaten_producer._files.decoding import UNDECODABLE, Text
-from sambaten_producer._files.table import BadRows, Rows, is_text, quote
+from sambaten_producer._files.nested import Picker
+from sambaten_producer._files.table import SAMPLE_ROWS, BadRows, EmptyError, Rows, is_text, quote
 
 _Path: TypeAlias = tuple[str, ...]
 
@@ -26,16 +28,13 @@ class _Fraction(str):
 
 
 _decode = json.JSONDecoder(parse_int=_Integer, parse_float=_Fraction, parse_constant=str).decode
+_SAMPLED_ITEMS = 20
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _ARROW_TYPES: dict[type, pa.DataType] = {
     _Integer: pa.int64(),
     _Fraction: pa.float64(),
     str: pa.string(),
 }
-
-
-def flatten(event: Any) -> dict[str, Any]:
-    return {".".join(path): value for path, value in _leaves(event)}
 
 
 def _leaves(value: Any, path: _Path = ()) -> Iterator[tuple[_Path, Any]]:
@@ -48,12 +47,25 @@ def _leaves(value: Any, path: _Path = ()) -> Iterator[tuple[_Path, Any]]:
         yield path, value
 
 
-def _parse(line: str) -> dict[_Path, Any] | None:
+def _in_lists(value: Any, path: _Path) -> Iterator[tuple[_Path, Any]]:
+    """The leaves within a list. A path says nothing of the lists that it passes through."""
+    if isinstance(value, list):
+        for item in value:
+            yield from _in_lists(item, path)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _in_lists(item, (*path, key))
+    else:
+        yield path, value
+
+
+def _parse(line: str) -> Any:
+    """An object or an array; None for anything else."""
     try:
         event = _decode(line)
-        return dict(_leaves(event)) if isinstance(event, dict | list) else None
     except (ValueError, RecursionError):
         return None
+    return event if isinstance(event, dict | list) else None
 
 
 def _is_row(line: str) -> bool:
@@ -72,30 +84,60 @@ def _cell(value: Any) -> str:
 
 def looks_like_json(lines: Sequence[str]) -> bool:
     rows = [line.strip() for line in lines if _is_row(line)][:10]
-    if rows and rows[0].rstrip() in ("{", "[", "[{"):
-        return True
-    return any(row.startswith(('{"', '[{"')) or (row[0] in "[{" and _parse(row)) for row in rows)
+    return any(
+        row.startswith(('{"', '[{"')) or (row[0] in "[{" and bool(_parse(row))) for row in rows
+    )
 
 
 class JsonTable:
-    unit = "line"
-
-    def __init__(self, text: Text, lines: Sequence[str]) -> None:
-        self._text = text
-        rows = [line for line in lines if _is_row(line)]
-        events = [event for event in map(_parse, rows) if event]
-        if not events or rows[0].strip() in ("{", "[") or rows[0].lstrip().startswith("[{"):
-            raise InputError(
-                "is not JSON Lines: put each event on a line of its own, as jq -c '.[]' does"
-            )
+    def __init__(self, text: Text, lines: Sequence[str], asked: Sequence[str], unit: str) -> None:
+        """`asked` has the names that the flags give, which may lie in lists that begin empty."""
+        self._text, self.unit = text, unit
         self._kinds: dict[_Path, set[type]] = {}
-        for event in events:
-            for path, value in event.items():
-                self._kinds.setdefault(path, set()).update([] if value is None else [type(value)])
+        self._lists: dict[_Path, _Path] = {}
+        try:
+            parsed = filter(None, map(_parse, filter(_is_row, lines)))
+            events = [dict(_leaves(event)) for event in parsed]
+            for event in events:
+                for path, value in event.items():
+                    self._kinds.setdefault(path, set()).update([type(value)] * (value is not None))
+            rows = [row for event in events for row in self._sample_rows(event)]
+        except RecursionError:
+            raise InputError("is JSON that is nested too deeply") from None
+        if not self._kinds:
+            raise (InputError if any(map(_is_row, lines)) else EmptyError)(
+                "holds no rows of JSON: give objects or arrays, each of them one event"
+            )
+        self._add_asked(asked)
         # Keys have no order in JSON, so positions follow the first event.
         self._paths = list(self._kinds)
         self.names = [".".join(path) for path in self._paths]
-        self.sample = [[_cell(event.get(path)) for path in self._paths] for event in events]
+        self.sample = [[_cell(row.get(path)) for path in self._paths] for row in rows[:SAMPLE_ROWS]]
+        places = {path: place for place, path in enumerate(self._paths)}
+        self.lists = {places[path]: ".".join(at) for path, at in self._lists.items()}
+
+    def _sample_rows(self, event: dict[_Path, Any]) -> list[dict[_Path, Any]]:
+        """The event with the first item of each list, and then rows of the further items."""
+        rows = [dict(event)]
+        for at, value in event.items():
+            if isinstance(value, list):
+                self._lists[at] = at
+                counts: Counter[_Path] = Counter()
+                for path, leaf in _in_lists(value[:_SAMPLED_ITEMS], at):
+                    self._lists[path] = at
+                    self._kinds.setdefault(path, set()).add(list)
+                    rows += [{}] * (counts[path] == len(rows))
+                    rows[counts[path]][path] = leaf
+                    counts[path] += 1
+        return rows if len(event) < 8 else rows[:1]  # only a bare page needs its items as rows
+
+    def _add_asked(self, asked: Sequence[str]) -> None:
+        filled = {at for path, at in self._lists.items() if path != at}
+        for path in (tuple(name.split(".")) for name in asked):
+            for at in set(self._lists.values()):
+                inside = len(path) > len(at) and path[: len(at)] == at
+                if inside and (at not in filled or path[len(at)].isdigit()):
+                    self._kinds[path], self._lists[path] = {list}, at
 
     @property
     def notes(self) -> list[str]:
@@ -108,13 +150,16 @@ class JsonTable:
         regular = None not in types.values() and all(
             types[self._paths[place]] != pa.float64() for place in labels
         )
+        picker = Picker([".".join(path) for path in paths], list(self.lists.values()))
         line = 1
         for block in self._text.blocks():
             count = block.count(b"\n")
-            if regular and (cells := _read_regular(block, count, paths, types)):
+            if not count:
+                yield Rows.none()
+            elif regular and (cells := _read_regular(block, count, paths, types)):
                 yield Rows(line + np.arange(count), cells)
             else:
-                yield _read_each(block, line, paths, bad)
+                yield _read_each(block, line, picker, bad)
             line += count
 
 
@@ -154,15 +199,20 @@ def _fields(types: dict[_Path, pa.DataType]) -> list[pa.Field]:
     return fields
 
 
-def _read_each(block: bytes, first_line: int, paths: list[_Path], bad: BadRows) -> Rows:
+def _read_each(block: bytes, first_line: int, picker: Picker, bad: BadRows) -> Rows:
     numbers, events = [], []
     for number, line in enumerate(block.decode().split("\n"), first_line):
         if not _is_row(line):
             continue
-        if (event := _parse(line)) is None:
+        if (record := _parse(line)) is None:
             bad.add(number, f"{quote(line)} is not a JSON object")
             continue
-        numbers.append(number)
-        events.append(event)
-    cells = [pa.array([_cell(event.get(path)) for event in events], pa.string()) for path in paths]
+        try:
+            found = picker.pick(record)
+        except (ValueError, RecursionError) as error:
+            bad.add(number, str(error))
+            continue
+        numbers += [number] * len(found)
+        events += found
+    cells = [pa.array(list(map(_cell, own)), pa.string()) for own in zip(*events, strict=True)]
     return Rows(np.array(numbers, np.int64), cells)

@@ -1,6 +1,7 @@
 """Cuts sorted cells into messages that a broker with default limits accepts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +10,11 @@ import pyarrow.compute as pc
 
 from sambaten._types import Ints
 from sambaten._wire import Message, Part
+from sambaten_producer._files.manifests import Manifest
 from sambaten_producer._files.summing import Cells
 from sambaten_producer._files.table import Mask
 
-# For cells and labels. The 50 kB left of 900 kB hold the header, the names and the parts' keys.
+# For cells and labels. The 50 kB left of 900 kB hold the header, names, keys and manifest.
 PAYLOAD_BYTES = 850_000
 MOST_PARTS = 64
 _TEXT_HEADER_BYTES = 3  # msgpack's, for texts under 64 kB
@@ -47,7 +49,19 @@ class _Mode:
         ]
 
 
-def pack(cells: Cells, stream: str) -> Iterator[Message]:
+def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:
+    """The manifest goes with the first message, or before it where it is too long."""
+    first, *others = manifest.pieces()
+    nothing = ((),) * len(cells.labels)
+    for number, piece in enumerate(others, 1):
+        yield Message(
+            stream, cells.layout, f"{manifest.producer}.{number}", 1, nothing, (), None, piece
+        )
+    for number, message in enumerate(_messages(cells, stream, manifest.producer)):
+        yield message if number else replace(message, resume=first)
+
+
+def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
     """A message's position is the number of cells up to its end."""
     modes = [_Mode(labels) for labels in cells.labels]
     done, most = 0, PAYLOAD_BYTES // (4 * len(modes) + 8)
@@ -58,12 +72,12 @@ def pack(cells: Cells, stream: str) -> Iterator[Message]:
         fitting = int(np.cumsum(costs).searchsorted(PAYLOAD_BYTES, "right"))
         # A slice is split only if it is too large for a message of its own.
         bounds = [0, *(ends[ends <= fitting].tolist() or [fitting])]
-        yield _message(cells, modes, stream, done, bounds)
+        yield _message(cells, modes, (stream, producer), done, bounds)
         done += bounds[-1]
 
 
 def _message(
-    cells: Cells, modes: list[_Mode], stream: str, offset: int, bounds: list[int]
+    cells: Cells, modes: list[_Mode], sender: tuple[str, str], offset: int, bounds: list[int]
 ) -> Message:
     count = bounds[-1]
     end = offset + count
@@ -77,9 +91,9 @@ def _message(
         for (a, b), total in zip(pairwise(bounds), totals, strict=True)
     )
     return Message(
-        stream=stream,
+        stream=sender[0],
         layout=cells.layout,
-        producer=f"file-{cells.fingerprint}",
+        producer=sender[1],
         position=end,
         labels=labels,
         parts=parts,

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from sambaten_producer._files import epochs
+from sambaten_producer._files.calendar_times import pattern_reader, period_start
 from sambaten_producer._files.dates import looks_like_date
 from sambaten_producer._files.numbers import NumberReader, looks_like_number
 
@@ -21,25 +22,40 @@ TIME_WORDS = _words(
     "t ts time timestamp timestep date datetime epoch unixts unixtime at when day step tick "
     "created sent occurred zeit datum fecha"
 )
-_SOURCE_WORDS = _words("source src from sender actor author user ego rater caller")
-_TARGET_WORDS = _words("target tgt dst dest destination to receiver recipient item alter ratee")
+SOURCE_WORDS = _words("source src from sender actor author user ego rater caller")
+TARGET_WORDS = _words("target tgt dst dest destination to receiver recipient item alter ratee")
 _FILLER_WORDS = _words("id node name account key did handle")
-_WEIGHT_WORDS = _words("weight w rating score value count amount sign duration")
-_ROW_WORDS = _words("id index idx row rowid no nr number event edge message unnamed 0")
+WEIGHT_WORDS = _words("weight w rating score value count amount sign duration")
+ROW_WORDS = _words("id index idx row rowid no nr number event edge message unnamed 0")
+
+YEAR_WORDS = _words("year yr jahr")
+_DATE_PARTS = ("year", "month", "day", "hour", "minute")
 
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?")
 _AFTER_CLOCK = re.compile(r"(?i)[ap]m|z|utc|gmt|[-+]\d\d:?\d\d")
 
 
 def looks_like_time(text: str) -> bool:
-    return looks_like_number(text) or looks_like_date(text)
+    return looks_like_number(text) or looks_like_date(text) or period_start(text) is not None
+
+
+def recognisable(cell: str, time_pattern: str | None) -> str:
+    """The cell, or a date in its place if only the user's pattern shows that it is a time."""
+    if not time_pattern or "%" not in time_pattern or looks_like_date(cell):
+        return cell
+    seconds = None if cell.isdigit() else pattern_reader(time_pattern)(cell)
+    return cell if seconds is None else str(np.datetime64(seconds, "s"))
 
 
 class Column:
     """A column's name, if it has one, and those of its first cells that are not empty."""
 
-    def __init__(self, place: int, name: str, cells: Sequence[str]) -> None:
+    def __init__(
+        self, place: int, name: str, cells: Sequence[str], within: str | None = None
+    ) -> None:
         self.place, self.name = place, name
+        self.within = within  # the path of the list that it lies in; empty for a folder's key
+        self.by_row = cells
         self.cells = [cell for cell in cells if cell]
         self.words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
@@ -58,6 +74,10 @@ class Column:
     @cached_property
     def holds_dates(self) -> bool:
         return self._mostly(sum(map(looks_like_date, self.cells)))
+
+    @cached_property
+    def holds_periods(self) -> bool:
+        return self._mostly(sum(period_start(cell) is not None for cell in self.cells))
 
     def matches(self, pattern: re.Pattern[str]) -> bool:
         return self._mostly(sum(bool(pattern.fullmatch(cell)) for cell in self.cells))
@@ -110,15 +130,21 @@ class Column:
 def count_roles(names: Sequence[str]) -> int:
     """How many of source and target have a usual name here."""
     columns = [Column(0, name, ()) for name in names]
-    return sum(bool(_best_named(columns, words)) for words in (_SOURCE_WORDS, _TARGET_WORDS))
+    return sum(bool(best_named(columns, words)) for words in (SOURCE_WORDS, TARGET_WORDS))
 
 
 def time_places(columns: Sequence[Column], place: int) -> tuple[int, ...]:
     """A date takes the time of day from another column, as when spaces split 2024-03-04 10:15."""
+    parts = [next((c.place for c in columns if c.words == [unit]), None) for unit in _DATE_PARTS]
+    present = tuple(part for part in takewhile(lambda p: p is not None, parts) if part is not None)
+    if len(present) > 1 and place in present and not any(columns[p].strength for p in present):
+        years = columns[present[0]].numbers
+        if years and min(years) >= 1000 and not columns[present[1]].holds_periods:
+            return present
     if not columns[place].holds_dates or any(":" in cell for cell in columns[place].cells):
         return (place,)
     for clock in columns:
-        beside = clock.place == place + 1 and not clock.is_named(_WEIGHT_WORDS)
+        beside = clock.place == place + 1 and not clock.is_named(WEIGHT_WORDS)
         if (beside or clock.words == ["time"]) and clock.matches(_CLOCK):
             suffixes = takewhile(lambda c: c.matches(_AFTER_CLOCK), columns[clock.place + 1 :])
             return (place, clock.place, *(suffix.place for suffix in suffixes))
@@ -137,6 +163,9 @@ def time_candidates(columns: Sequence[Column]) -> list[Column]:
         return [column for column in named if column.strength] or named + dated
     if strong:
         return strong if len(columns) - len(strong) >= 2 else _among_long_numbers(strong)
+    periods = [column for column in columns if column.holds_periods]
+    if calendar := periods or [column for column in possible if column.is_named(YEAR_WORDS)]:
+        return calendar
     # Its cells are not times, and saying which is wrong helps more than taking another column.
     if broken := [column for column in columns if column.words in (["time"], ["timestamp"])]:
         return broken
@@ -145,7 +174,7 @@ def time_candidates(columns: Sequence[Column]) -> list[Column]:
 
 
 def _is_named_otherwise(column: Column) -> bool:
-    return column.is_named(_SOURCE_WORDS | _TARGET_WORDS | _WEIGHT_WORDS | {"id"})
+    return column.is_named(SOURCE_WORDS | TARGET_WORDS | WEIGHT_WORDS | {"id"})
 
 
 def _among_long_numbers(strong: Sequence[Column]) -> list[Column]:
@@ -170,18 +199,18 @@ def _stands_apart(column: Column, columns: Sequence[Column]) -> bool:
 
 def entity_columns(columns: Sequence[Column]) -> list[Column]:
     """Source and target among the columns that are left; fewer if there are not two."""
-    source, target = (_best_named(columns, words) for words in (_SOURCE_WORDS, _TARGET_WORDS))
+    source, target = (best_named(columns, words) for words in (SOURCE_WORDS, TARGET_WORDS))
     if source and target and source is not target:
         return [source, target]
     left = [column for column in columns if column.cells]
     header = any(column.name for column in columns)
     for unlikely in (
-        [c for c in left if c.is_named(_WEIGHT_WORDS) or (c.is_named_time and c.strength)],
+        [c for c in left if c.is_named(WEIGHT_WORDS) or (c.is_named_time and c.strength)],
         [column for column in left if _numbers_rows(column, header)],
     ):
         likely = [column for column in left if column not in unlikely]
         left = likely if len(likely) >= 2 else left
-    twins = [sorted(pair, key=lambda c: c.words) for pair in pairwise(left) if _are_twins(*pair)]
+    twins = [sorted(pair, key=lambda c: c.words) for pair in pairwise(left) if are_twins(*pair)]
     pairs = [pair for pair in twins if any(column in pair for column in left[:2])]
     return pairs[0] if pairs else left[:2]
 
@@ -189,19 +218,19 @@ def entity_columns(columns: Sequence[Column]) -> list[Column]:
 def _numbers_rows(column: Column, header: bool) -> bool:
     """An index or a row's own id, which says nothing about who took part."""
     if header:
-        return column.is_distinct and set(column.words) <= _ROW_WORDS
+        return column.is_distinct and set(column.words) <= ROW_WORDS
     counts_up = all(after == before + 1 for before, after in pairwise(column.numbers))
     return column.place == 0 and len(column.numbers) >= 12 and counts_up
 
 
-def _are_twins(first: Column, second: Column) -> bool:
+def are_twins(first: Column, second: Column) -> bool:
     """Named like id1 and id2, or u and v."""
     names = sorted(column.name.casefold() for column in (first, second))
     endings = "".join(name[-1:] for name in names)
     return names[0][:-1] == names[1][:-1] and endings in ("01", "12", "ab", "ij", "uv", "xy")
 
 
-def _best_named(columns: Sequence[Column], words: frozenset[str]) -> Column | None:
+def best_named(columns: Sequence[Column], words: frozenset[str]) -> Column | None:
     """`source` or `source_id`, rather than `source_country`."""
     named = [column for column in columns if column.is_named(words)]
     others = words | _FILLER_WORDS

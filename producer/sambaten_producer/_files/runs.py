@@ -1,17 +1,19 @@
 """Stores events as they come, in runs that each fit in memory, with their labels numbered."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sambaten._types import Floats, Ints
-from sambaten_producer._files.spill import Spill
+from sambaten_producer._files.spill import Records, Spill
+from sambaten_producer._files.table import Mask
 from sambaten_producer._files.windows import WindowCensus
 
 RUN_BYTES = 96 * 2**20
+_PIECE = 2**18  # events
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,19 @@ class Events:
     labels: Sequence[pa.Array]  # per mode but time: text, or a tensor's integer indices
     seconds: Ints
     weights: Floats | None  # None: each counts 1
+    lines: Ints | None = None  # of the table that they come from
+
+    @staticmethod
+    def none() -> "Events":
+        return Events((), np.empty(0, np.int64), None, np.empty(0, np.int64))
+
+    def filter(self, kept: Mask) -> "Events":
+        return Events(
+            [labels.filter(kept) for labels in self.labels],
+            self.seconds[kept],
+            None if self.weights is None else self.weights[kept],
+            None if self.lines is None else self.lines[kept],
+        )
 
     @property
     def nbytes(self) -> int:
@@ -32,6 +47,10 @@ class Vocabulary:
 
     def __init__(self) -> None:
         self._known = pa.array([], pa.large_string())
+
+    @property
+    def labels(self) -> pa.Array:
+        return self._known
 
     def number(self, columns: Sequence[pa.Array]) -> Ints:
         encoded = pa.chunked_array(columns).dictionary_encode().combine_chunks()
@@ -68,7 +87,7 @@ class Runs:
 
     def add(self, events: Events) -> None:
         if len(events.seconds):
-            self._pending.append(events)
+            self._pending.append(replace(events, lines=None))
             self._pending_bytes += events.nbytes
         if self._pending_bytes >= RUN_BYTES:
             self.flush()
@@ -89,6 +108,26 @@ class Runs:
         self.latest = max(self.latest, int(seconds.max()))
         if self.census:
             self.census.add(seconds)
+
+    def pieces(self, positions: range) -> Iterator[Records]:
+        for first in positions[::_PIECE]:
+            yield self.spill.read(range(first, min(first + _PIECE, positions.stop)))
+
+    def span(self, positions: range) -> tuple[int, int]:
+        """The earliest and latest time of some events, in the order in which they came."""
+        if len(positions) == len(self.spill):
+            return self.earliest, self.latest
+        ends = [(run["second"].min(), run["second"].max()) for run in self.pieces(positions)]
+        return int(np.min(ends)), int(np.max(ends))
+
+    def select(self, stretches: Sequence[range]) -> "Runs":
+        """New runs with only these events, as if no others had been read."""
+        chosen = Runs(len(self.vocabularies), weighted=self.weighted, census=None)
+        for run in (run for positions in stretches for run in self.pieces(positions)):
+            labels = [v.labels.take(run["labels"][:, m]) for m, v in enumerate(self.vocabularies)]
+            chosen.add(Events(labels, run["second"], run["weight"] if self.weighted else None))
+        chosen.flush()
+        return chosen
 
     def close(self) -> None:
         self.spill.close()

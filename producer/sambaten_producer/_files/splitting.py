@@ -58,7 +58,7 @@ def _has_plain_quotes(block: bytes, dialect: Dialect) -> bool:
     last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
     if dialect.delimiter == SPACES or last_line.count(b'"') % 2:
         return False
-    padded = rf'(?:^|[\n{dialect.delimiter}]) +"'
+    padded = rf'(?:^|[\n\x{ord(dialect.delimiter):02x}]) +"'
     return not pc.match_substring_regex(pa.array([block], pa.binary()), padded)[0].as_py()
 
 

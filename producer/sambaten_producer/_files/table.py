@@ -1,6 +1,6 @@
 """What every reader of rows provides, and the record of rows that could not be used."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -18,27 +18,52 @@ SAMPLE_ROWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    lines: Ints  # where each row starts, from 1
+    lines: Ints  # where each row starts, from 1; the items of a list share their line
     columns: Sequence[pa.Array]  # those asked for; text is trimmed
+
+    @staticmethod
+    def none() -> "Rows":
+        """While a pipe has nothing."""
+        return Rows(np.empty(0, np.int64), ())
+
+    def take(self, rows: Ints) -> "Rows":
+        return Rows(self.lines[rows], [column.take(rows) for column in self.columns])
+
+
+class EmptyError(InputError):
+    """A file without events, which is no fault among others that have some."""
 
 
 class BadRows:
     """Counts bad rows and remembers the first. Each row is to be added at most once."""
 
-    def __init__(self, unit: str) -> None:
+    def __init__(self) -> None:
         self.count = 0
-        self._unit = unit
-        self._first: tuple[int, str] | None = None
+        self._file = (0, "line")
+        self._first: tuple[int, int, str] | None = None
+
+    def enter(self, name: str, unit: str) -> None:
+        """The rows from now on are of this file."""
+        self._file = self._file[0] + 1, f"{name}: {unit}" if name else unit
 
     def add(self, line: int, reason: str, count: int = 1) -> None:
         """`count` rows, of which this is the earliest."""
         self.count += count
-        self._first = min(self._first or (line, reason), (line, reason))
+        found = self._file[0], line, f"{self._file[1]} {line}: {reason}"
+        self._first = min(self._first or found, found)
+
+    def clear(self) -> None:
+        self.count, self._first = 0, None
+
+    @property
+    def line(self) -> int:
+        assert self._first is not None
+        return self._first[1]
 
     @property
     def first(self) -> str:
         assert self._first is not None
-        return f"{self._unit} {self._first[0]}: {self._first[1]}"
+        return self._first[2]
 
     def refuse(self) -> None:
         if self.count:
@@ -59,11 +84,18 @@ class Table(Protocol):
         """The first rows as text, all of one length."""
 
     @property
+    def lists(self) -> Mapping[int, str]:
+        """The columns that lie within a list, each with that list's path."""
+
+    @property
     def notes(self) -> list[str]:
         """What the last reading assumed or passed over."""
 
     def read(self, labels: Sequence[int], others: Sequence[int], bad: BadRows) -> Iterator[Rows]:
-        """Those columns of all rows. A row that cannot be split into cells goes to `bad`."""
+        """Those columns of all rows, with a row for each item of a list.
+
+        A row that cannot be split into cells goes to `bad`.
+        """
 
 
 def to_mask(flags: pa.Array) -> Mask:

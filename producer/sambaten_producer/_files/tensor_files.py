@@ -1,6 +1,7 @@
 """Reads FROSTT text and NumPy arrays. Each entry is an event, and its last index is its time."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from tokenize import TokenError
@@ -32,12 +33,33 @@ def _check_order(order: int) -> None:
         raise InputError(f"holds a tensor of order {order}: give one of order 3 to {MAX_ORDER}")
 
 
-class FrosttReader:
+class TensorReader(ABC):
+    unit: str  # what a bad row's number counts
+    modes: int  # without time
+    mode_names: tuple[str, ...] = ()
+    weighted = True
+
+    @property
+    def notes(self) -> list[str]:
+        return []
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether rows that are bad so far may be good after `revise`."""
+        return False
+
+    def revise(self, *, had_bad_rows: bool) -> bool:
+        """After `read` has ended. True if a guess was wrong, and the file must be read again."""
+        return False
+
+    @abstractmethod
+    def read(self, bad: BadRows) -> Iterator[Events]: ...
+
+
+class FrosttReader(TensorReader):
     """Lines of indices and a value. Indices are labels, so a mode may start at 0, 1 or anywhere."""
 
     unit = "line"
-    mode_names: tuple[str, ...] = ()
-    weighted = True
 
     def __init__(self, text: Text, decimal: str | None, signed: bool) -> None:
         self._signed = signed
@@ -60,6 +82,8 @@ class FrosttReader:
 
     def read(self, bad: BadRows) -> Iterator[Events]:
         for rows in self._table.read(range(self.modes), (self.modes, self.modes + 1), bad):
+            if not len(rows.lines):
+                continue
             checks = Checks(rows, bad)
             indices = []
             for column in rows.columns[:-1]:
@@ -78,6 +102,11 @@ def _frostt_dialect(lines: Sequence[str]) -> Dialect:
         raise InputError("holds no entries: give lines of indices, each with a value")
     widths = Counter(map(len, rows.values()))
     (start, first), *others = rows.items()
+    if first == ["sptensor"] and len(others) > 3:  # then the order, the shape and the count
+        order = len(others[1][1])
+        if others[2][1] != [str(len(others) - 3)] and len(lines) < SAMPLE_ROWS:
+            raise InputError("has not as many entries as its header says: get a whole copy")
+        return Dialect(SPACES, order + 1, order + 1, skip=others[3][0])
     # Some programs first write the order, perhaps with the number of entries, and then the shape.
     if len(first) <= 2 and len(others) > 1 and first[0] == str(order := len(others[0][1])):
         return Dialect(SPACES, order + 1, order + 1, skip=others[1][0])
@@ -100,13 +129,10 @@ def _explain_index(value: str) -> str:
     return f"the index {quote(value)} is not a whole number of up to {_INDEX_DIGITS} digits"
 
 
-class NpyReader:
+class NpyReader(TensorReader):
     """A dense array, of which the entries that are not zero are read. Never unpickles."""
 
     unit = "entry"
-    mode_names: tuple[str, ...] = ()
-    weighted = True
-    in_doubt = False
 
     def __init__(self, content: Content, signed: bool) -> None:
         self._content, self._least = content, -MAX_VALUE if signed else 0
@@ -115,10 +141,6 @@ class NpyReader:
             raise InputError(f"holds values of type {self._dtype}: save an array of real numbers")
         _check_order(len(self._shape))
         self.modes = len(self._shape) - 1
-        self.notes: list[str] = []
-
-    def revise(self, *, had_bad_rows: bool) -> bool:
-        return False
 
     def _read_header(self) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
         self._content.rewind()

@@ -1,9 +1,10 @@
 """Reads times as whole epoch seconds, rounded down, whatever the machine's zone and locale."""
 
-import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,28 @@ import pyarrow.compute as pc
 from sambaten import InputError
 from sambaten._types import Ints
 from sambaten_producer._files import epochs
+from sambaten_producer._files.calendar_times import is_coarse, pattern_reader, period_start
 from sambaten_producer._files.dates import read_dates, read_iso, timestamp_seconds
-from sambaten_producer._files.epochs import DIGITS, PER_SECOND, UNIT_NAMES
+from sambaten_producer._files.epochs import DIGITS, MONTHS, PER_SECOND, UNIT_NAMES, YEARS
 from sambaten_producer._files.numbers import NumberReader
 from sambaten_producer._files.table import Mask, characters, quote, to_mask
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_EARLIEST, _LATEST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EARLIEST, LATEST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
 _YEAR = 365 * 86_400
 _ORDERS = ("day-first", "month-first")
 _ROUNDED = r"^\d(?:[.,]\d{1,5})?E\+(?:09|1\d)$"  # what a spreadsheet leaves of a long number
-_ISO_START = re.compile(r"\d{4}-\d\d-\d\d")
+_NOT_COUNTS = {DIGITS: "YYYYMMDD dates", YEARS: "years", MONTHS: "YYYYMM months"}
+
+
+@dataclass(frozen=True)
+class TimeHints:
+    """What a column's name and first cells say."""
+
+    named_date: bool = False
+    holds_dates: bool = False
+    holds_periods: bool = False  # such as 2024-03
+    first_year: int | None = None  # the lowest number that is taken for a year, if any is
 
 
 class TimeReader:
@@ -37,15 +49,18 @@ class TimeReader:
         self,
         time_format: str | None,
         decimal: str | None = None,
+        hints: TimeHints | None = None,
         *,
-        named_date: bool = False,
-        holds_dates: bool = False,
+        live: bool = False,
     ) -> None:
-        self._hints_at_days = named_date  # by the column's name, or by fractions
-        self._holds_dates = holds_dates
-        self._given = time_format
+        """If `live`, each number has the unit that its size suggests, as senders may differ."""
+        hints = hints or TimeHints()
+        self._hints_at_days = hints.named_date  # by the column's name, or by fractions
+        self._holds_dates, self._holds_periods = hints.holds_dates, hints.holds_periods
+        self._given, self._live, self._settled = time_format, live, False
+        self._pattern = time_format if time_format and "%" in time_format else None
         self._numbers = NumberReader(decimal)
-        self._units = epochs.UnitCensus()
+        self._units = epochs.UnitCensus(hints.first_year)
         self._unit = (time_format, False) if time_format in PER_SECOND else None
         self._order = _ORDERS.index(time_format) if time_format in _ORDERS else None
         self._order_votes = np.zeros(2, np.int64)
@@ -56,13 +71,17 @@ class TimeReader:
         """Seconds, and which of them are good."""
         if pa.types.is_timestamp(column.type):
             seconds, good = timestamp_seconds(column), to_mask(column.is_valid())
+        elif self._pattern:
+            seconds, good = _read_each(column, pattern_reader(self._pattern))
+        elif self._holds_periods:
+            seconds, good = _read_each(column, period_start)
         elif self._given == "excel":
             seconds, good = epochs.serial_seconds(self._numbers.floats(column))
         elif pa.types.is_integer(column.type) and column.type != pa.uint64():
             seconds, good = self._scale(*_integers(column))
         else:
             seconds, good = self._read_texts(column.cast(pa.string()))
-        return seconds, good & (seconds >= _EARLIEST) & (seconds <= _LATEST)
+        return seconds, good & (seconds >= EARLIEST) & (seconds <= LATEST)
 
     def _read_texts(self, texts: pa.Array) -> tuple[Ints, Mask]:
         if (whole := self._floor_plain(texts)) is not None:
@@ -103,6 +122,11 @@ class TimeReader:
             distinct, rows = np.unique(numbers, return_inverse=True)
             dates = read_dates(pa.array(distinct).cast(pa.string()))
             return dates.seconds[0, rows], good & dates.valid[0, rows]
+        if unit in (YEARS, MONTHS):
+            seconds, valid = epochs.period_seconds(numbers, unit)
+            return seconds, good & valid
+        if self._live and self._given not in PER_SECOND:
+            return epochs.each_in_seconds(numbers), good
         for other in PER_SECOND.keys() - {unit} if recent else ():
             good = good & ~epochs.is_recent(numbers, other)
         if self._holds_dates:  # where a stray 0 or 2024 is a fault, not a time in 1970
@@ -120,7 +144,26 @@ class TimeReader:
         order = self._order or 0
         if (dates.valid.any(axis=0) & (dates.seconds[0] != dates.seconds[1])).any():
             self._orders_used.add(order)
-        return dates.seconds[order], dates.valid[order]
+        unsure = two_ways & (self._settled and self._order is None)
+        if self._settled and self._order is None and dates.dotted.any():
+            self._order = order
+        return dates.seconds[order], dates.valid[order] & ~unsure
+
+    def settle(self) -> None:
+        """After `revise`, for rows that cannot be read again: no guess changes from now on."""
+        self._settled = True
+        if self._order is None and self._orders_used:
+            self._order = 0
+
+    @property
+    def periodic(self) -> bool:
+        """Whether the times are calendar periods, each of which is to be a slice."""
+        counted = self._unit is not None and self._unit[0] in (YEARS, MONTHS)
+        return is_coarse(self._pattern) if self._pattern else counted or self._holds_periods
+
+    @property
+    def order(self) -> str | None:
+        return None if self._order is None else _ORDERS[self._order]
 
     def _voted_order(self) -> int | None:
         day_first, month_first = self._order_votes.tolist()
@@ -149,6 +192,11 @@ class TimeReader:
                 "the times may be a spreadsheet's serial dates or seconds: "
                 "pass --time-format excel or --time-format s"
             )
+        if self._units.may_be_hours and unit and not self._given:
+            raise InputError(
+                "the times may be dates with an hour, or seconds in the 2030s: "
+                "pass --time-format %Y%m%d%H or --time-format s"
+            )
         again = unit != self._unit or bool(self._orders_used - {order or 0})
         self._unit, self._order = unit, order
         return self._numbers.revise(had_bad_rows=had_bad_rows) or again
@@ -158,7 +206,7 @@ class TimeReader:
         readings = []
         if self._unit and self._given not in PER_SECOND:
             unit = self._unit[0]
-            readings.append("YYYYMMDD dates" if unit == DIGITS else f"epoch {UNIT_NAMES[unit]}")
+            readings.append(_NOT_COUNTS.get(unit) or f"epoch {UNIT_NAMES[unit]}")
         if self._order is not None and self._given not in _ORDERS:
             readings.append(f"{_ORDERS[self._order]} dates")
         return [f"read times as {name} (--time-format changes that)" for name in readings]
@@ -168,11 +216,17 @@ class TimeReader:
         text = "" if value is None else str(value)
         if re.match(_ROUNDED, text):
             return f"{quote(text)} was rounded by a spreadsheet (save it with all its digits)"
+        if self._pattern:
+            return f"{quote(text)} does not match --time-format {self._pattern}"
+        if self.periodic:
+            return f"{quote(text)} is not a calendar period like those of the other rows"
         counted = re.fullmatch(r"-?\d+([.,]\d*)?", text) and not self._holds_dates
         if counted and self._unit and self._unit[0] != DIGITS:
             unit = UNIT_NAMES[self._unit[0]]
             return f"{quote(text)} is out of range for epoch {unit} (--time-format sets the unit)"
         if read_dates(pa.array([text.encode(errors="replace")], pa.string())).valid.any():
+            if self._order is None and self._settled:
+                return _ambiguous(text)
             order = _ORDERS[self._order or 0]
             return f"{quote(text)} is not a {order} date (--time-format sets the order)"
         return f"{quote(text)} is not an epoch time or a date such as 2024-03-04T10:15:00Z"
@@ -185,44 +239,19 @@ def _ambiguous(text: str) -> str:
     )
 
 
+def _read_each(column: pa.Array, read: Callable[[str], int | None]) -> tuple[Ints, Mask]:
+    encoded = column.cast(pa.string()).fill_null("").dictionary_encode()
+    found = pa.array(list(map(read, encoded.dictionary.to_pylist())), pa.int64())
+    return _integers(found.take(encoded.indices))
+
+
 def _integers(column: pa.Array) -> tuple[Ints, Mask]:
     return column.cast(pa.int64()).fill_null(0).to_numpy(), to_mask(column.is_valid())
 
 
-def parse_time(value: Any, time_format: str | None = None) -> int:
-    """One time, for events that arrive one by one. Raises ValueError."""
-    seconds = _parse_usual(value, time_format)
-    if seconds is not None and _EARLIEST <= seconds <= _LATEST:
-        return seconds
-    column = pa.array([str(value).strip().encode(errors="replace")], pa.string())
-    reader = TimeReader(time_format)
-    found, good = reader.read(column)
-    if reader.revise(had_bad_rows=not good[0]):
-        found, good = reader.read(column)
-    if not good[0]:
-        raise ValueError(reader.explain(value))
-    return int(found[0])
-
-
-def _parse_usual(value: Any, time_format: str | None) -> int | None:
-    """Without Arrow, whose calls cost too much for a single value."""
-    if isinstance(value, str):
-        try:
-            value = datetime.fromisoformat(value) if _ISO_START.match(value) else int(value)
-        except ValueError:
-            return None
-    if isinstance(value, date):
-        moment = value if isinstance(value, datetime) else datetime(*value.timetuple()[:3])
-        return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
-    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 9e18:
-        unit = time_format if time_format in (*PER_SECOND, "excel") else epochs.unit_of(value)
-        return math.floor(value) // PER_SECOND[unit] if unit in PER_SECOND else None
-    return None
-
-
 def spell_span(first: int, last: int) -> str:
     """Times that start near zero count from the data's own beginning, so they get no date."""
-    if abs(first) < _YEAR and last < 10 * _YEAR:
+    if (abs(first) < _YEAR and last < 10 * _YEAR) or last > LATEST:
         return f"from second {first:,} to second {last:,}"
-    start, end = (_EPOCH.replace(tzinfo=None) + timedelta(seconds=s) for s in (first, last))
+    start, end = (EPOCH.replace(tzinfo=None) + timedelta(seconds=s) for s in (first, last))
     return f"from {start} to {end} UTC"

@@ -6,6 +6,6 @@ from sambaten_producer._live.feed import (
     Feed as Feed,
     passing_id as passing_id,
 )
-from sambaten_producer._live.read_back import Address as Address
+from sambaten_producer._live.read_back import Address as Address, ReadBack as ReadBack
 from sambaten_producer._live.running import run_live as run_live
 from sambaten_producer._live.slicer import Event as Event, Slicer as Slicer, check as check

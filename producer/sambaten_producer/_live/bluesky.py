@@ -36,7 +36,7 @@ class RepoCommit(Struct, gc=False):
     record: Raw = Raw()  # its shape depends on the collection, which may be anyone's
 
 
-class _Status(Struct, gc=False):
+class _AccountChange(Struct, gc=False):
     """Of an `account` or a `sync` frame."""
 
     active: bool = True
@@ -50,8 +50,8 @@ class _Payload(RepoCommit, gc=False):
     did: Name | None = None
     time: datetime | None = None
     name: str = ""
-    account: _Status | None = None
-    sync: _Status | None = None
+    account: _AccountChange | None = None
+    sync: _AccountChange | None = None
 
 
 class _Frame(Struct, gc=False):
@@ -59,7 +59,7 @@ class _Frame(Struct, gc=False):
     time_us: _Count | None = None
     kind: str = ""
     commit: RepoCommit | None = None
-    account: _Status | None = None
+    account: _AccountChange | None = None
     payload: _Payload | None = None
     error: str = ""
 
@@ -156,7 +156,7 @@ def read_frame(data: bytes) -> Item | str:
     return Item(time_us, payload.seq, payload.did, None, _is_deleted(payload.account), synced)
 
 
-def _is_deleted(account: _Status | None) -> bool:
+def _is_deleted(account: _AccountChange | None) -> bool:
     return account is not None and not account.active and account.status == "deleted"
 
 

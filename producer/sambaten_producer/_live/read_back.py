@@ -4,8 +4,9 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message as Record, TopicPartition, murmur2
 
@@ -14,6 +15,8 @@ from sambaten._wire import BadMessageError, Message, decode
 from sambaten_producer._cluster import REQUEST_SECONDS, Cluster
 
 log = logging.getLogger("sambaten.produce")
+
+_Kept = TypeVar("_Kept")
 
 _FIRST_STRIDE, _LONGEST_STRIDE = 8, 4096  # records read at a time on the way back
 
@@ -67,10 +70,16 @@ class ReadBack:
 
     def backwards(self, start: int, end: int) -> Iterator[Message]:
         """From offset `end - 1` down to `start`. Blocks; raises SambatenError or StoppedError."""
+        return (own for found in self.strides(start, end, self._own) for own in found)
+
+    def strides(
+        self, start: int, end: int, keep: Callable[[Record], list[_Kept]]
+    ) -> Iterator[list[_Kept]]:
+        """What `keep` makes of the partition's records, newest first, some at a time."""
         stride = _FIRST_STRIDE
         while end > start:
             first = max(start, end - stride)
-            yield from reversed(self._between(first, end))
+            yield self._between(first, end, keep)[::-1]
             end, stride = first, min(2 * stride, _LONGEST_STRIDE)
 
     def start_following(self) -> None:
@@ -102,9 +111,9 @@ class ReadBack:
     def _at(self, offset: int) -> TopicPartition:
         return TopicPartition(self._address.topic, self._partition, offset)
 
-    def _between(self, start: int, end: int) -> list[Message]:
+    def _between(self, start: int, end: int, keep: Callable[[Record], list[_Kept]]) -> list[_Kept]:
         self._reader.assign([self._at(start)])
-        found: list[Message] = []
+        found: list[_Kept] = []
         deadline = time.monotonic() + REQUEST_SECONDS
         while start < end:
             if self._stop.is_set():
@@ -120,7 +129,7 @@ class ReadBack:
             deadline = time.monotonic() + REQUEST_SECONDS
             start = record.offset() or 0  # at the end of the partition, the next offset
             if record.error() is None and start < end:
-                found += self._own(record)
+                found += keep(record)
                 start += 1
         return found
 

@@ -1,34 +1,76 @@
-"""Reads one JSON object, or one row of a table, as an event."""
+"""Reads one JSON record of a topic as events."""
 
 import re
-from collections.abc import Sequence
+from itertools import product
+from math import prod
 from typing import Any
 
 import msgspec
 
 from sambaten import InputError
 from sambaten._wire import MAX_NAME_LENGTH, MAX_ORDER, Layout
-from sambaten_producer._files import Dialect, choose_columns, parse_time, parse_weight
+from sambaten_producer._files import Picker, Splitter, TimeParser, parse_weight
 from sambaten_producer._live.slicer import Event, check
 from sambaten_producer._settings import DEFAULT_WINDOW, InputSettings
 
 # A fraction stays as it was written, so that it can be a label.
-decode_json = msgspec.json.Decoder(float_hook=str).decode
+_decode = msgspec.json.Decoder(float_hook=str).decode
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_MOST_BYTES = 400_000  # of one record's events, which must all go into one message
 
 
-class _Events:
-    def __init__(self, inputs: InputSettings, modes: int, names: Sequence[str]) -> None:
-        self._inputs = inputs
-        shown = tuple(name[:MAX_NAME_LENGTH] for name in names)
+class JsonEvents:
+    """`inputs.columns` and `inputs.weight` are dotted paths."""
+
+    def __init__(self, inputs: InputSettings) -> None:
+        *modes, _ = columns = inputs.columns or ()
+        if len(columns) > MAX_ORDER:
+            raise InputError(f"--columns names {len(columns)} fields: give at most {MAX_ORDER}")
+        if not set(inputs.split or ()) <= set(modes):
+            raise InputError("--split names a field that is not a mode: name it in --columns too")
+        self._inputs, self._modes = inputs, modes
+        self._paths = [*columns, *filter(None, [inputs.weight])]
+        self._picker, self._time = Picker(self._paths), TimeParser(inputs.time_format)
+        self._splitters = {path: Splitter() for path in inputs.split or ()}
+        self._missing = set() if inputs.missing is None else {"", *inputs.missing}
+        names = tuple(name[:MAX_NAME_LENGTH] for name in modes)
         window = inputs.window or DEFAULT_WINDOW
-        self.layout = Layout(modes + 1, window, "events", inputs.undirected, shown)
+        self.layout = Layout(len(columns), window, "events", inputs.undirected, names)
 
-    def _event(self, labels: Sequence[str], time: str, weight: str | None) -> Event:
-        whole = time.isdigit()
-        seconds = parse_time(time if whole else self._number(time), self._inputs.time_format)
-        value = 1.0 if weight is None else parse_weight(self._number(weight), self._inputs.decimal)
-        return check(Event(labels, seconds, value))
+    def read(self, data: bytes | str) -> list[Event]:
+        """Raises ValueError."""
+        try:
+            rows = self._picker.pick(_decode(data))
+        except RecursionError:
+            raise ValueError("the JSON is nested too deeply") from None
+        events = [event for row in rows for event in self._events(list(map(_text, row)))]
+        if len(events) > 1 and _size(events) > _MOST_BYTES:
+            raise ValueError(f"its {len(events):,} events are too many for one message")
+        return events
+
+    def _events(self, row: list[str]) -> list[Event]:
+        lists = list(map(self._labels, self._modes, row))
+        if not all(lists):
+            return []
+        if prod(map(len, lists)) > _MOST_BYTES:
+            raise ValueError("its lists give too many events for one message")
+        time, *weight = map(_required, self._paths[len(lists) :], row[len(lists) :])
+        patterned = time.isdigit() or "%" in (self._inputs.time_format or "")
+        seconds = self._time(time if patterned else self._number(time))
+        value = parse_weight(self._number(weight[0]), self._inputs.decimal) if weight else 1.0
+        return [
+            check(Event(labels, seconds, value))
+            for labels in product(*lists)
+            if not (self._inputs.drop_self_loops and labels[0] == labels[1])
+        ]
+
+    def _labels(self, path: str, text: str) -> list[str]:
+        if (splitter := self._splitters.get(path)) is None:
+            return [] if text in self._missing else [_required(path, text)]
+        splitter.learn(text)
+        if (items := splitter.items(text)) is None:
+            raise ValueError(f"{path} is not a list of text or numbers")
+        return [item for item in items if item not in self._missing]
 
     def _number(self, text: str) -> str | float:
         """The parsers take a float much faster than its text."""
@@ -36,67 +78,20 @@ class _Events:
         return float(text) if plain else text
 
 
-class JsonEvents(_Events):
-    """`inputs.columns` and `inputs.weight` are dotted paths."""
-
-    def __init__(self, inputs: InputSettings) -> None:
-        self._paths = inputs.columns or ()
-        if len(self._paths) > MAX_ORDER:
-            raise InputError(f"--columns names {len(self._paths)} fields: give at most {MAX_ORDER}")
-        super().__init__(inputs, len(self._paths) - 1, self._paths[:-1])
-
-    def read(self, data: bytes | str) -> Event:
-        """Raises ValueError."""
-        try:
-            record = decode_json(data)
-        except RecursionError:
-            raise ValueError("the JSON is nested too deeply") from None
-        *labels, time = (_field(record, path) for path in self._paths)
-        weight = self._inputs.weight
-        return self._event(labels, time, _field(record, weight) if weight else None)
-
-
-class TableEvents(_Events):
-    def __init__(self, dialect: Dialect, inputs: InputSettings) -> None:
-        self._dialect = dialect
-        self.columns = choose_columns(dialect.names, dialect.sample, inputs)
-        super().__init__(inputs, len(self.columns.modes), self.columns.mode_names)
-
-    def read(self, line: str) -> Event:
-        """Raises ValueError."""
-        cells, columns, width = self._dialect.split(line), self.columns, self._dialect.width
-        if len(cells) < self._dialect.least or any(cells[width:]):
-            raise ValueError(f"it has {len(cells)} cells where the first rows have {width}")
-        cells += [""] * (width - len(cells))
-        time = " ".join(cells[place] for place in columns.time)
-        weight = None if columns.weight is None else cells[columns.weight]
-        return self._event([cells[place] for place in columns.modes], time, weight)
-
-
-def as_text(value: Any) -> str:
-    """Empty for null, a list or an object."""
+def _text(value: Any) -> str:
+    """Empty for null or an object."""
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).strip() if isinstance(value, str | int) else ""
 
 
-def _field(record: Any, path: str) -> str:
-    text = as_text(_find(record, path))
+def _required(path: str, text: str) -> str:
     if not text:
         raise ValueError(f"it has no text or number at {path}")
     return text
 
 
-def _find(value: Any, path: str) -> Any:
-    """A key may itself hold dots. In a list, places count from 1."""
-    if isinstance(value, list):
-        value = {str(place): item for place, item in enumerate(value, 1)}
-    if not isinstance(value, dict):
-        return None
-    if path in value:
-        return value[path]
-    dot = -1
-    while (dot := path.find(".", dot + 1)) >= 0:
-        if (found := _find(value.get(path[:dot]), path[dot + 1 :])) is not None:
-            return found
-    return None
+def _size(events: list[Event]) -> int:
+    labels = {pair for event in events for pair in enumerate(event.labels)}
+    cells = len(events) * (4 * len(events[0].labels) + 8) + 64 * len({e.time for e in events})
+    return cells + sum(len(label.encode()) + 3 for _, label in labels)

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from prometheus_client import CollectorRegistry
@@ -30,14 +31,14 @@ def run_live(
     stop: threading.Event,
     serve: Callable[[CollectorRegistry, Feed], contextlib.AbstractContextManager[object]],
 ) -> None:
-    """`name` is jetstream, mastodon, kafka, or - for standard input.
+    """`name` is jetstream, mastodon, kafka, - for standard input, or a file to follow.
 
     `serve` is entered for as long as the metrics and the feed's probes can be served.
     """
     monitor = Monitor(stream, stop)
     feed = Feed(monitor)
     cluster = Cluster(config)
-    source = _source(name, cluster, topic, live, inputs, monitor)
+    source = _source(name, cluster, topic, live, inputs, monitor, stream)
     producer = (live.producer_id or source.identity) if source.identity else passing_id()
     address = Address(topic, stream, producer)
     with contextlib.ExitStack() as held, contextlib.suppress(StoppedError):
@@ -57,17 +58,23 @@ def _source(
     live: LiveSettings,
     inputs: InputSettings,
     monitor: Monitor,
+    stream: str,
 ) -> Source:
+    if live.follow:
+        from sambaten_producer._live.follow import Follow
+        from sambaten_producer._sent_files import events_sent
+
+        return Follow(name, inputs, monitor, partial(events_sent, name, cluster, topic, stream))
     if name == "jetstream":
         return Jetstream(live, inputs, monitor)
     if name == "mastodon":
         return Mastodon(live, inputs, monitor)
     # These two need the parsers of times, and so Arrow.
-    from sambaten_producer._live.stdin import StandardInput
+    from sambaten_producer._live.pipe import Pipe, take_standard_input
     from sambaten_producer._live.topic import Topic
 
     if name == "-":
-        return StandardInput(inputs, monitor)
+        return Pipe("standard input", take_standard_input, inputs, monitor)
     if live.source_topic is None or inputs.columns is None:
         raise InputError(
             "name the topic of JSON events and its fields, such as "

@@ -35,12 +35,12 @@ class Monitor:
         self.metrics.connected.set_function(lambda: self.connected)
         self._minute = self._warnings = 0
 
-    def skip(self, reason: SkipReason) -> None:
-        self.skipped[reason] += 1
-        self.metrics.skipped[reason].inc()
+    def skip(self, reason: SkipReason, count: int = 1) -> None:
+        self.skipped[reason] += count
+        self.metrics.skipped[reason].inc(count)
 
-    def malformed(self, where: str, problem: object) -> None:
-        self.skip("malformed")
+    def malformed(self, where: str, problem: object, *, count: int = 1) -> None:
+        self.skip("malformed", count)
         minute = int(time.monotonic() // 60)
         self._warnings = self._warnings + 1 if minute == self._minute else 1
         self._minute = minute

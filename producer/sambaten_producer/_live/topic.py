@@ -58,7 +58,7 @@ class _Lane:
     """One partition: what was fetched from it and is not yet in a slice."""
 
     next_offset: int
-    waiting: deque[tuple[int, Event]] = field(default_factory=deque)
+    waiting: deque[tuple[int, list[Event]]] = field(default_factory=deque)
     fetching: bool = False
     awaited_until: float = 0.0  # 0 at the end of the partition
 
@@ -171,7 +171,7 @@ class Topic(Source):
         self._change_topic(before, {})
         # What was read and waits for its turn is still sent.
         self._left_over += sorted(
-            (event for lane in self._lanes.values() for _, event in lane.waiting),
+            (e for lane in self._lanes.values() for _, events in lane.waiting for e in events),
             key=lambda event: event.time,
         )
         self._lanes, self._unverified, self._refresh_at = {}, [], 0.0
@@ -240,8 +240,8 @@ class Topic(Source):
         elif offset >= lane.next_offset:
             lane.next_offset, lane.awaited_until = offset + 1, time.monotonic() + _SILENT_SECONDS
             self._monitor.metrics.records.inc()
-            if (event := self._event(record.value(), number, offset)) is not None:
-                lane.waiting.append((offset, event))
+            if events := self._read(record.value(), number, offset):
+                lane.waiting.append((offset, events))
 
     def _on_error(self, number: int, error: KafkaError, offset: int) -> None:
         lane = self._lanes[number]
@@ -257,13 +257,13 @@ class Topic(Source):
         else:
             log.warning("reading %s: %s", self._topic, self._cluster.explain(error))
 
-    def _event(self, value: bytes | None, number: int, offset: int) -> Event | None:
+    def _read(self, value: bytes | None, number: int, offset: int) -> list[Event]:
         if value is None:
             self._monitor.skip("ignored")
-            return None
+            return []
         body = value[_SCHEMA_PREFIX:] if value[:1] == b"\0" else value
         try:
-            event = self._events.read(body)
+            events = self._events.read(body)
         except ValueError as problem:
             error = (
                 _NOT_JSON
@@ -272,9 +272,11 @@ class Topic(Source):
             )
             self._disprove(error)
             self._monitor.malformed(f"offset {offset} of partition {number}", error)
-            return None
+            return []
         self._unproven = None
-        return event
+        if not events:
+            self._monitor.skip("ignored")
+        return events
 
     def _disprove(self, error: object) -> None:
         if self._unproven is not None:
@@ -295,13 +297,14 @@ class Topic(Source):
         lanes = self._lanes
         if any(lane.holds_up(now) for lane in lanes.values()):
             return
-        heads = [(lane.waiting[0][1].time, n) for n, lane in lanes.items() if lane.waiting]
+        heads = [(lane.waiting[0][1][0].time, n) for n, lane in lanes.items() if lane.waiting]
         heapq.heapify(heads)
         while heads and not slicer.full:
             _, number = heapq.heappop(heads)
             lane = lanes[number]
-            slicer.add(*lane.waiting.popleft()[1])
+            for event in lane.waiting.popleft()[1]:
+                slicer.add(*event)
             if lane.waiting:
-                heapq.heappush(heads, (lane.waiting[0][1].time, number))
+                heapq.heappush(heads, (lane.waiting[0][1][0].time, number))
             elif lane.holds_up(now):
                 return

@@ -1,5 +1,6 @@
 """A state folder: sealed HDF5 files, their generations, one writer and any readers."""
 
+from sambaten_state._folder.copying import copy_stream as copy_stream
 from sambaten_state._folder.erasures import (
     request_erasure as request_erasure,
     take_requests as take_requests,

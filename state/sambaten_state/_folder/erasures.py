@@ -36,3 +36,10 @@ def take_requests(folder: StreamFolder) -> dict[Path, list[str]]:
         with contextlib.suppress(FileNotFoundError):
             taken[request] = json.loads(request.read_bytes())
     return taken
+
+
+def copy_requests(source: StreamFolder, target: StreamFolder) -> None:
+    """So that a copy of the model forgets the same entities."""
+    for request in source.path.glob("erase-*.[at]*"):  # asked or taken
+        with contextlib.suppress(FileNotFoundError):
+            request_erasure(target, json.loads(request.read_bytes()))

@@ -313,6 +313,7 @@ CHECKPOINT = Record(
             Record(Counts, Members(messages=INT, duplicates=INT, late_events=INT, wrong_layout=INT))
         ),
         producers=Maybe(Json(MAPPING)),
+        manifests=Maybe(Json(MAPPING)),
         cursor=Maybe(Record(Cursor, Members(topic=TEXT, topic_id=TEXT, partition=INT, offset=INT))),
         settings=Maybe(Json(_SETTINGS)),
         layout=Maybe(_LAYOUT),

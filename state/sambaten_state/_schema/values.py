@@ -35,6 +35,7 @@ class Checkpoint:
 
     counts: Counts = field(default_factory=Counts)
     producers: Mapping[str, int] = field(default_factory=dict)  # positions, the newest last
+    manifests: Mapping[str, str] = field(default_factory=dict)  # of files, by producer
     cursor: Cursor | None = None  # only from a consumer
     # From the first part of a slice on:
     settings: Mapping[str, Any] | None = None

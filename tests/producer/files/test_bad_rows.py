@@ -94,7 +94,7 @@ def test_nothing_but_bad_rows(load):
         '{"a": "x", "b": "y", "time": 5',
         '{"a": "x", "time": 5}',
         '{"a": null, "b": "y", "time": 5}',
-        '{"a": ["x"], "b": "y", "time": 5}',
+        '{"a": {"x": 1}, "b": "y", "time": 5}',
         '{"a": "\\ud800", "b": "y", "time": 5}',
         '{"a": "x", "b": "y", "time": NaN}',
         "7",

@@ -1,133 +1,17 @@
 """The same events, saved as people and their programs save them, are the same data."""
 
-import bz2
 import csv
-import gzip
 import io
-import json
-import lzma
 import os
 import random
 import threading
-import zipfile
-from datetime import UTC, datetime
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from sambaten import InputError
-from tests.support.files import count_cells, read
-
-LABELS = ["007", "7", "NA", "null", "Zoë", "José", "1234567890123456789", "1234567890123456788"]
-_random = random.Random(0)
-EVENTS = [
-    (_random.choice(LABELS), _random.choice(LABELS), 1_709_500_000 + 9001 * step)
-    for step in range(60)
-]
-EXPECTED = count_cells(EVENTS, 3600)
-
-
-def table(header="source,target,time\n", row="{0},{1},{2}\n"):
-    return header + "".join(
-        row.format(*event, number=number, moment=datetime.fromtimestamp(event[2], UTC))
-        for number, event in enumerate(EVENTS, 1)
-    )
-
-
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-def parquet(**columns):
-    buffer = io.BytesIO()
-    pq.write_table(pa.table(columns), buffer, row_group_size=25)
-    return buffer.getvalue()
-
-
-def json_lines(make):
-    return "".join(json.dumps(make(*event)) + "\n" for event in EVENTS)
-
-
-CLEAN = table()
-SOURCES, TARGETS, TIMES = map(list, zip(*EVENTS, strict=True))
-JSON = json_lines(lambda a, b, t: {"source": a, "target": b, "time": t})
-PARQUET = parquet(source=SOURCES, target=TARGETS, time=TIMES)
-FORMS = {
-    "clean": CLEAN,
-    "bom": CLEAN.encode("utf-8-sig"),
-    "utf-16": CLEAN.encode("utf-16"),
-    "utf-16-le without a mark": CLEAN.encode("utf-16-le"),
-    "utf-16-be without a mark": CLEAN.encode("utf-16-be"),
-    "utf-32": CLEAN.encode("utf-32"),
-    "windows-1252": CLEAN.encode("cp1252"),
-    "one stray windows-1252 byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
-    "crlf": CLEAN.replace("\n", "\r\n"),
-    "cr": CLEAN.replace("\n", "\r"),
-    "no last line end": CLEAN.rstrip(),
-    "tabs": CLEAN.replace(",", "\t"),
-    "bars": CLEAN.replace(",", "|"),
-    "spaces": CLEAN.replace(",", " "),
-    "aligned": table("source   target   time\n", "  {0:>20} {1:<20}\t{2} \n"),
-    "semicolons and decimal commas": table("source;target;time\n", "{0};{1};{2},75\n"),
-    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
-    "quotes": table('"source","target","time"\n', '"{0}","{1}","{2}"\n'),
-    "padded": table(" source , target , time \n", " {0} ,\u00a0{1}\t, {2} \n"),
-    "padded quotes": table('"source" , "target", "time"\n', ' "{0}" , "{1}" ,"{2}" \n'),
-    "comments": table('# a, b, "c\n% 60 8 8\nsource,target,time\n', '{0},{1},{2}\n# 1,2,"3\n%\n'),
-    "title": "Messages sent in March\nExported,2024-03-04\n\n" + CLEAN,
-    "padded title": "Messages,,\n,,\n" + CLEAN,
-    "title and no header": table("Messages of 2024\n"),
-    "title and spaces": "All messages sent in March 2024\n" + CLEAN.replace(",", " "),
-    "title that ends in a year": table("College messages 2024\n", "{0} {1} {2}\n"),
-    "title with numbers": "Export,2024,15\n" + CLEAN,
-    "title that names the time": "Messages,by day,and time\n" + CLEAN,
-    "comment with a date": table("#made on 2024-03-04\n", "{0} {1} {2}\n"),
-    "time column twice": table("a,b,time,time\n", "{0},{1},{2},{2}\n"),
-    "long title and no header": table("All the messages that were sent\n", "{0} {1} {2}\n"),
-    "no header": table(""),
-    "header in a comment": table("# time target source\n", "{2} {1} {0}\n"),
-    "numbered columns": table("0,1,2\n"),
-    "a number among the names": table("a,b,2024,time\n", "{0},{1},5,{2}\n"),
-    "repeated names": table("id,id,time\n"),
-    "repeated header lines": table("", "\ufeffsource,target,time\n{0},{1},{2}\n"),
-    "blank rows": table("\n\nsource,target,time\n", "{0},{1},{2}\n\n  \n,,\n"),
-    "header case": table("SOURCE,Target,TIME\n"),
-    "column order": table("time,target,source\n", "{2},{1},{0}\n"),
-    "extra columns": table("id,from,kind,to,time,n\n", "{number},{0},x|y|3,{1},{2},5\n"),
-    "pandas index": table(",u,v,t\n", "{number},{0},{1},{2}\n"),
-    "r row names": table('"a" "b" "time"\n', '"{number}" "{0}" "{1}" {2}\n'),
-    "trailing delimiter": table(row="{0},{1},{2},\n"),
-    "unfilled last column": table("source,target,time,note\n"),
-    "text with line breaks": table("a,b,text,time\n", '{0},{1},"x,\n""y"",1,2\n\n# z",{2}\n'),
-    "text with stray quotes": table("a,b,text,time\n", '{0},{1},a 5" disk,{2}\n'),
-    "date and clock by spaces": table("a b time\n", "{0} {1} {moment:%Y-%m-%d %H:%M:%S}\n"),
-    "date and clock first": table("time a b\n", "{moment:%Y-%m-%d %I:%M %p} {0} {1}\n"),
-    "date and clock columns": table("time,date,a,b\n", "{moment:%H:%M,%Y-%m-%d},{0},{1}\n"),
-    "konect": table("% asym positive\n% 60 8 8\n", "{0} {1} 1 {2}\n"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "joined gzip": gzip.compress(CLEAN.encode()[:99]) + gzip.compress(CLEAN.encode()[99:]),
-    "bz2": bz2.compress(CLEAN.encode()),
-    "xz": lzma.compress(CLEAN.encode("utf-16")),
-    "zip": zipped(**{"data/": "", "data/events.csv": CLEAN, "__MACOSX/._events.csv": "x"}),
-    "json lines": JSON,
-    "json with bom, blanks and crlf": JSON.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
-    "nested json": json_lines(lambda a, b, t: {"at": t + 0.5, "to": {"id": b}, "from": {"id": a}}),
-    "json numbers": JSON.replace('"7"', "7").replace('"1234567890123456789"', LABELS[6]),
-    "json arrays": json_lines(lambda *event: event),
-    "parquet": PARQUET,
-    "gzipped parquet": gzip.compress(PARQUET),
-    "typed parquet": parquet(
-        tags=[[1]] * len(EVENTS),
-        source=pa.array(SOURCES).dictionary_encode(),
-        target=[{"id": target} for target in TARGETS],
-        time=pa.array([time * 1000 for time in TIMES], pa.timestamp("ms", "Asia/Tokyo")),
-    ),
-}
+from sambaten_producer._files import documents, flow
+from tests.support.files import count_cells, flow_cells, read
+from tests.support.saved_forms import CLEAN, EVENTS, EXPECTED, FORMS, PARQUET, parquet, zipped
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -138,6 +22,28 @@ def test_gives_the_clean_files_result(form, load, little_memory):
     assert result.producer == load(CLEAN, window="1h").producer
     little_memory(101)
     assert load(FORMS[form], window="1h").wire == result.wire
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("sample", [10**6, 1200], ids=["at once", "bit by bit"])
+def test_a_live_pipe_gives_the_same_result(form, sample, monkeypatch):
+    monkeypatch.setattr(flow, "_SAMPLE_BYTES", sample)
+    assert flow_cells(FORMS[form], 3600, piece=37) == EXPECTED
+
+
+def test_a_json_array_too_large_to_hold(load, monkeypatch):
+    monkeypatch.setattr(documents, "LONGEST_LINE", 500)
+    for form in "json array", "indented json objects":
+        assert load(FORMS[form], window="1h").cells == EXPECTED
+
+
+@pytest.mark.parametrize("delimiter", ["^", "~|~", "\u00a6", " -> ", "]", "\\"])
+def test_any_delimiter(delimiter, load):
+    content = CLEAN.replace(",", delimiter) + delimiter.join(
+        [f'"x{delimiter}y"', "z", "1709500000"]
+    )
+    expected = EXPECTED | {(f"x{delimiter}y", "z", 1_709_499_600): 1}
+    assert load(content, delimiter=delimiter, window="1h").cells == expected
 
 
 def test_any_text_survives_as_a_label(load, little_memory):
@@ -221,10 +127,10 @@ def test_standard_input(monkeypatch):
         (FORMS["xz"][:-20], "cut short"),
         (FORMS["zip"][:-30], "cut short"),
         (PARQUET[:-20], "cannot be read as Parquet"),
-        (zipped(a=CLEAN, b=CLEAN), "2 files"),
+        (FORMS["zstd"][:-20], "cut short"),
+        (FORMS["tar"][:-9000], "cut short"),
         (zipped(**{"[Content_Types].xml": ""}), "save the sheet as CSV"),
-        (json.dumps([{"a": 1, "b": 2, "time": 3}], indent=2), "not JSON Lines"),
-        (json.dumps([{"a": 1, "b": 2, "time": 3}]), "not JSON Lines"),
+        (FORMS["json array"][:-30], "not valid JSON"),
     ],
     ids=lambda value: value if isinstance(value, str) and value[0].isalpha() else "",
 )

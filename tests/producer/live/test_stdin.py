@@ -4,7 +4,10 @@ import subprocess
 
 import pytest
 
+from sambaten import InputError
+from sambaten_producer._files import flow
 from tests.support.command import run
+from tests.support.files import flow_cells
 from tests.support.produced import Producing, cells
 
 CELLS = {("007", "NA", 1_700_000_040): 2.5, ("7", "é", 1_700_000_100): 1.0}
@@ -51,6 +54,27 @@ def test_lines_are_sent_while_the_pipe_stays_open(kafka, topic):
             producer.wait_for("events_total", count)
         producer.stop()
     assert cells(kafka, topic) == {("a", "b", 60): 1, ("c", "d", 120): 1}
+
+
+def test_the_first_dates_settle_how_the_others_are_read(kafka, topic):
+    pipe(kafka, topic, "a,b,date\nx,y,03.25.2024\nx,y,04.01.2024\n")
+    assert cells(kafka, topic) == {("x", "y", 1_711_324_800): 1, ("x", "y", 1_711_929_600): 1}
+    serial = "a,b,date\nx,y,45355.43\n"
+    assert "--time-format excel" in pipe(kafka, topic, serial, expect=2)
+
+
+def test_a_date_that_the_first_rows_left_open_is_a_bad_row(monkeypatch):
+    monkeypatch.setattr(flow, "_SAMPLE_BYTES", 20)
+    with pytest.raises(InputError, match=r"line 4.*day or the month first"):
+        flow_cells("a,b,date\nx,y,04/04/2024\nx,y,04/04/2024\nx,y,04/05/2024\n", 60, 12)
+
+
+def test_a_line_without_end_is_refused(kafka, topic):
+    with subprocess.Popen(
+        ["tr", "\\0", "a"], stdin=open("/dev/zero"), stdout=subprocess.PIPE
+    ) as endless:
+        call = ["produce", "-", "--brokers", kafka.brokers, "--topic", topic]
+        assert "more than 64 MB" in run(*call, stdin=endless.stdout, expect=2).stderr
 
 
 def test_a_redirected_file_counts_once(kafka, topic, tmp_path):

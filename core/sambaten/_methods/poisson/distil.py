@@ -31,7 +31,7 @@ _OLD_SAY = 0.3  # how much an entity's retired tallies count in deciding where t
 _OPENNESS = 0.1  # the part of a retired column that may go to any component at each sharing
 
 
-class Fit:
+class Refit:
     """EM over the summary, and the retired tallies as they are now shared among its components."""
 
     def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float) -> None:
@@ -118,7 +118,7 @@ def distil(
     data: StreamData,
     rank: int,
 ) -> Snapshot:
-    fit = Fit(tallies, data.block(data.summary_rows), data, means.prior)
+    fit = Refit(tallies, data.block(data.summary_rows), data, means.prior)
     count = tallies.width
     while count > rank:
         fit.sweep(_BETWEEN, effort.DISTILLING)
@@ -131,7 +131,7 @@ def distil(
 
 
 def _published(
-    fit: Fit, retired: RetiredSlices, ids: Ints, bits: float | None, data: StreamData
+    fit: Refit, retired: RetiredSlices, ids: Ints, bits: float | None, data: StreamData
 ) -> Snapshot:
     rank, held = len(ids), fit.summary.rows[-1]
     mass, link = fit.run.mass[:rank], fit.link[:, :rank].astype(float)

@@ -1,0 +1,270 @@
+"""The model of a stream of labelled events, for Python."""
+
+import html
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import fields
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from sambaten import CPModel, InputError
+from sambaten._parameters import Parameters
+from sambaten._settings import ModelSettings
+from sambaten_cli._input import open_input
+from sambaten_cli._options import build, given
+from sambaten_consumer._answers import render
+from sambaten_consumer._pipeline import Streams, feed
+from sambaten_consumer._settings import BatchSettings
+from sambaten_notebook import _frames as frames
+from sambaten_notebook._results import Results
+from sambaten_producer._files import EmptyError, read_cells
+from sambaten_producer._settings import InputSettings
+from sambaten_state._export import write_whole
+from sambaten_state._folder import StreamFolder, copy_stream, read_snapshot
+
+_KINDS = InputSettings, ModelSettings, BatchSettings
+
+
+class EventModel(Parameters):
+    """Finds groups and anomalies in events such as (who, whom, when), as `sambaten fit` does.
+
+    >>> model = EventModel(["user", "tag", "time"], window="1d").fit(table)
+    >>> model.groups()
+
+    Parameters
+    ----------
+    columns
+        The names of the source, the target, any further modes, and last the time.
+    window
+        The length of a slice: seconds, a timedelta, or text such as "1h".
+    rank, loss, half_life, seed, weight, split, undirected
+        The flags of those names. For a new model, `rank` is 10 and `loss` is "poisson".
+    settings
+        Any other flag for reading, the model or its batches, such as {"missing": "NA"}.
+    output
+        The kind of table that results have. By default it is that of the data, or else pandas
+        or Polars if one is installed.
+    executor
+        Runs the repetitions. It does not change the result.
+    """
+
+    def __init__(
+        self,
+        columns: str | Sequence[str] | None = None,
+        *,
+        window: int | str | timedelta | None = None,
+        rank: int | Literal["auto"] | None = None,
+        loss: str | None = None,
+        half_life: float | str | timedelta | None = None,
+        seed: int | None = None,
+        weight: str | None = None,
+        split: str | Sequence[str] | None = None,
+        undirected: bool = False,
+        settings: Mapping[str, Any] | None = None,
+        output: Literal["pandas", "polars", "arrow"] | None = None,
+        executor: Executor | None = None,
+    ) -> None:
+        self.columns, self.window, self.weight, self.split = columns, window, weight, split
+        self.rank, self.loss, self.half_life, self.seed = rank, loss, half_life, seed
+        self.undirected, self.settings = undirected, settings
+        self.output, self.executor = output, executor
+        if output not in (None, *frames.OUTPUTS):
+            raise InputError(f"output {output!r}: choose one of {', '.join(frames.OUTPUTS)}")
+        for kind in _KINDS:
+            build(kind, self._flags())
+        self._stream = "default"
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None  # a state folder of its own
+        self._results: Results | None = None
+        self._library: str | None = None  # of the last table that was given
+
+    def fit(self, events: Any, y: None = None) -> Self:
+        """Start anew from a table, or from the path of a file or folder, or a list of paths."""
+        fresh = self.clone()._fold(events)
+        vars(self).update(vars(fresh))
+        return self
+
+    def partial_fit(self, events: Any, y: None = None) -> Self:
+        """Add events. Those that were given before count once, and an empty table is no fault.
+
+        Raises InputError, and changes nothing, for a bad row.
+        """
+        try:
+            return self._fold(events)
+        except EmptyError:
+            return self
+
+    @classmethod
+    def load(cls, state: str | os.PathLike[str], stream: str | None = None) -> Self:
+        """A copy of the model that `fit` or a consumer keeps in a folder, which may be in use."""
+        name, _ = read_snapshot(Path(state), stream, with_archive=False)
+        model = cls()
+        model._stream = name
+        copy_stream(StreamFolder(Path(state), name), model._folder(), replace=False)
+        loaded = model._folder().load(["settings", "layout"])
+        assert loaded and loaded.checkpoint.settings and loaded.checkpoint.layout
+        stored, layout = dict(loaded.checkpoint.settings), loaded.checkpoint.layout
+        own = {name: stored.pop(name, None) for name in ("rank", "loss", "half_life", "seed")}
+        defaults = {field.name: field.default for kind in _KINDS for field in fields(kind)}
+        others = {name: value for name, value in stored.items() if value != defaults[name]}
+        window = layout.window if layout.kind == "events" else None
+        return model.set_params(
+            **own, window=window, undirected=layout.undirected, settings=others or None
+        )
+
+    def save(
+        self, state: str | os.PathLike[str], stream: str | None = None, *, replace: bool = False
+    ) -> None:
+        """Write a state folder, which every command can read and `fit` or a consumer go on from."""
+        self._published()
+        target = StreamFolder(Path(state), stream or self._stream)
+        copy_stream(self._folder(), target, replace=replace)
+
+    def groups(self) -> Any:
+        """A row per group: its name, its size and when it was active. The largest comes first."""
+        return self._table(self._published().groups())
+
+    def members(self, group: int | None = None) -> Any:
+        """A row per entity, or per member of one group. The most typical members come first."""
+        return self._table(self._published().members(group))
+
+    def activity(self) -> Any:
+        """A row per slice and group."""
+        return self._table(self._published().activity())
+
+    def anomalies(self) -> Any:
+        """A row per anomalous slice, with a sentence that says why. The highest comes first."""
+        return self._table(self._published().anomalies())
+
+    def neighbours(self, label: str | int, mode: str | None = None, top: int = 10) -> Any:
+        """The entities that take part in the groups as this one does, in each mode that has it."""
+        if top < 1:
+            raise InputError("top must be 1 or more")
+        return self._table(self._published().neighbours(str(label), mode, top))
+
+    def expected(self, cells: Any) -> Any:
+        """What the model holds for each (source, target, time): a table, or a list of tuples."""
+        results = self._published()
+        order = results.snapshot.layout.order
+        if isinstance(cells, list) and all(isinstance(cell, tuple | list) for cell in cells):
+            if {len(cell) for cell in cells} != {order}:
+                raise InputError(f"give cells of {order} values: {results.mode_names} and a time")
+            cells = {f"c{n}": list(own) for n, own in enumerate(zip(*cells, strict=True))}
+        table, reading = frames.to_arrow(cells), build(InputSettings, self._flags())
+        layout = results.snapshot.layout
+        asked = InputSettings(
+            columns=_cell_columns(table.column_names, reading.columns, results.mode_names),
+            window=layout.window,
+            time_format="s" if layout.kind == "tensor" else reading.time_format,
+        )
+        return self._table(results.expected(*read_cells(table, asked)))
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The page that `sambaten report` makes. It is also written to `path`, if one is given."""
+        page = render(self._stream, self._published().snapshot)
+        if path is not None:
+            write_whole(Path(path), lambda file: file.write(page.encode()))
+        return page
+
+    @property
+    def model_(self) -> CPModel:
+        """`(weights, factors)`, with rows as in `labels_` and then one per slice, oldest first."""
+        snapshot = self._published().snapshot
+        return CPModel(snapshot.weights, list(snapshot.factors))
+
+    @property
+    def labels_(self) -> list[list[str]]:
+        """Per mode but time."""
+        return list(map(list, self._published().snapshot.labels))
+
+    def _repr_html_(self) -> str | None:
+        """In a frame, so that the page's style and the notebook's do not mix."""
+        if self._scratch is None or not self._folder().generations():
+            return None
+        style = "width: 100%; height: 720px; border: 0"
+        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.report())}"></iframe>'
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy gets a folder of its own."""
+        root = Path(self._scratch.name) if self._scratch else None
+        paths = [path for path in root.rglob("*") if path.is_file()] if root else []
+        files = {str(path.relative_to(root or "")): path.read_bytes() for path in paths}
+        return vars(self) | {"_scratch": None, "_results": None, "files": files}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name, content in vars(self).pop("files").items():
+            path = self._folder().path.parent / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+
+    def _flags(self) -> dict[str, Any]:
+        own = self.get_params()
+        known = {field.name for kind in _KINDS for field in fields(kind)}
+        flags = {name.replace("-", "_"): value for name, value in (self.settings or {}).items()}
+        for name in sorted(flags.keys() - known):
+            raise InputError(
+                f"there is no setting {name!r}: choose from {', '.join(sorted(known))}"
+            )
+        flags |= {name: own[name] for name in known & own.keys() if own[name] is not None}
+        flags["undirected"] |= (self.settings or {}).get("undirected", False)
+        return {n: v.total_seconds() if isinstance(v, timedelta) else v for n, v in flags.items()}
+
+    def _folder(self) -> StreamFolder:
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="sambaten-")
+        return StreamFolder(Path(self._scratch.name), self._stream)
+
+    def _fold(self, events: Any) -> Self:
+        flags, paths = self._flags(), _paths(events)
+        chosen = given(ModelSettings, flags) | given(BatchSettings, flags)
+        streams = Streams(
+            self._folder().path.parent, chosen | {"default_loss": "poisson"}, self.executor
+        )
+        data, reading = paths or frames.to_arrow(events), build(InputSettings, flags)
+        with ExitStack() as stack:
+            source = stack.enter_context(open_input(data, reading, streams, self._stream))
+            pipeline = stack.enter_context(streams.claim(self._stream, source.layout))
+            self._results, self._library = None, frames.library_of(events) or self._library
+            self.notes_ = [note for note in source.notes if not note.startswith("warning: ")]
+            for note in source.notes:
+                if note not in self.notes_:
+                    warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+            late = feed(pipeline, source.messages(), lambda _: True).refused
+        if late:
+            raise InputError(
+                f"{late:,} events are older than the summary and were left out, while the others "
+                "were added: give the events in time order, or raise summary_nonzeros"
+            )
+        return self
+
+    def _published(self) -> Results:
+        if self._results is None:
+            if self._scratch is None or not self._folder().generations():
+                raise InputError("there is no model yet: call fit, partial_fit or load")
+            self._results = Results(read_snapshot(self._scratch.name, self._stream)[1])
+        return self._results
+
+    def _table(self, table: Any) -> Any:
+        return frames.from_arrow(table, self.output or self._library or frames.default_output())
+
+
+def _paths(events: Any) -> list[str]:
+    items = events if isinstance(events, list | tuple) else [events]
+    named = all(isinstance(item, str | os.PathLike) for item in items)
+    return list(map(os.fspath, items)) if named else []
+
+
+def _cell_columns(
+    names: Sequence[str], fitted: Sequence[str] | None, modes: Sequence[str]
+) -> tuple[str, ...]:
+    """By the names that the fit had, or else in their order."""
+    if fitted and set(fitted) <= set(names):
+        return tuple(fitted)
+    if len(names) != len(modes) + 1:
+        raise InputError(f"give a table with just the columns {', '.join(modes)} and a time")
+    others = [name for name in names if name not in modes]
+    return (*modes, *others) if len(others) == 1 else tuple(map(str, range(1, len(names) + 1)))

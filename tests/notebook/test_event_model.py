@@ -1,0 +1,176 @@
+import copy
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import sklearn.base
+
+from sambaten import InputError
+from sambaten_notebook import EventModel
+from sambaten_state._folder import read_snapshot
+from tests.support.command import run
+
+COLUMNS = ["user", "tag", "time"]
+DAYS, BURST = 60, pd.Timestamp("2024-02-20", tz="UTC")
+
+
+def posts():
+    """Three circles, each with tags of its own, and one day on which an account floods a tag."""
+    random = np.random.default_rng(0)
+    circle, user, tag = (random.integers(n, size=100 * DAYS) for n in (3, 10, 4))
+    seconds = np.sort(random.integers(DAYS * 86_400, size=len(circle)))
+    frame = pd.DataFrame(
+        {
+            "user": [f"{'abc'[c]}{n}" for c, n in zip(circle, user, strict=True)],
+            "tag": [f"#{'abc'[c]}{n}" for c, n in zip(circle, tag, strict=True)],
+            "time": pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(seconds, "s"),
+        }
+    )
+    flood = pd.DataFrame([("a1", "#a2", BURST)] * 80, columns=COLUMNS)
+    return pd.concat([frame, flood]).sort_values("time", kind="stable")
+
+
+POSTS = posts()
+
+
+def new(**arguments):
+    return EventModel(COLUMNS, window="1d", rank=3, **arguments)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return new().fit(POSTS)
+
+
+def assert_same(first, second):
+    assert first.labels_ == second.labels_
+    np.testing.assert_equal(tuple(first.model_), tuple(second.model_))
+
+
+def test_the_answers_are_the_planted_ones(model):
+    groups, members = model.groups(), model.members()
+    assert groups.members.tolist() == [14] * 3
+    assert groups.events.sum() == pytest.approx(len(POSTS))
+    circles = members.label.str.lstrip("#").str[0]
+    assert circles.groupby(members.group).nunique().tolist() == [1] * 3
+    assert len(model.members(groups.group[0])) == 14
+    daily = model.activity().groupby("time").events.sum()
+    np.testing.assert_allclose(daily, POSTS.resample("1D", on="time").size(), rtol=1e-4)
+    top = model.anomalies().iloc[0]
+    assert (top.time, top["shape"]) == (BURST, "flood")
+    assert top.sentence.startswith("a1 reached #a2")
+    assert set(model.neighbours("b3", top=9).label) == {f"b{n}" for n in range(10)} - {"b3"}
+
+
+def test_expected_values(model):
+    day = "2024-01-11 15:00"
+    found = model.expected([("a1", "#a2", day), ("a1", "#b2", day), ("zed", "#a2", day)])
+    weights, (users, tags, times) = model.model_
+    a1, a2 = model.labels_[0].index("a1"), model.labels_[1].index("#a2")
+    assert found.value[0] == pytest.approx(weights @ (users[a1] * tags[a2] * times[10]))
+    assert found.events[1] < 0.05 * found.events[0] and found.events.isna().tolist() == [0, 0, 1]
+    pairs = pd.MultiIndex.from_product([*model.labels_, [day]], names=COLUMNS).to_frame(index=False)
+    that_day = (POSTS.time.dt.day_of_year == 11).sum()
+    assert model.expected(pairs[::-1][COLUMNS[::-1]]).events.sum() == pytest.approx(that_day, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("table", "kind"),
+    [
+        (pl.from_pandas(POSTS), pl.DataFrame),
+        (pl.from_pandas(POSTS).lazy().cast({"tag": pl.Categorical}), pl.DataFrame),
+        (pa.Table.from_pandas(POSTS), pa.Table),
+        (POSTS.set_index("time").astype("category").sample(frac=1, random_state=0), pd.DataFrame),
+        (POSTS.groupby(["user", "time"]).tag.agg(list).reset_index(), pd.DataFrame),
+        (POSTS.to_dict("records"), pd.DataFrame),
+    ],
+    ids=["polars", "lazy", "arrow", "indexed", "lists", "records"],
+)
+def test_any_table_gives_the_same_model_and_its_own_kind_of_answer(model, table, kind):
+    other = new().fit(table)
+    assert_same(other, model)
+    assert isinstance(other.groups(), kind) and isinstance(other.anomalies(), kind)
+
+
+def test_batch_by_batch_counts_each_event_once(model):
+    other = new()
+    weeks = [own for _, own in POSTS.groupby((POSTS.time.dt.day_of_year - 1) // 10)]
+    for batch in *weeks[:3], weeks[1], POSTS[:0], *weeks[3:], POSTS:
+        other.partial_fit(batch)
+    assert other.groups().events.sum() == pytest.approx(len(POSTS))
+    assert other.groups().members.tolist() == [14] * 3
+    with pytest.raises(InputError, match="row 2: the label in column 'tag' is missing"):
+        other.partial_fit(POSTS[:2].assign(tag=["#a1", None]))
+    with pytest.warns(UserWarning, match="overlaps in time"):
+        other.partial_fit(POSTS[500:600])
+
+
+def test_it_shares_its_folders_with_the_commands(model, tmp_path):
+    early = POSTS[POSTS.time < "2024-01-31"]
+    early.to_csv(tmp_path / "posts.csv", index=False)
+    flags = ["--window", "1d", "--rank", 3, "--loss", "poisson", "--max-slices", 15]
+    run("fit", tmp_path / "posts.csv", "--state", tmp_path / "shell", *flags, "--workers", 0)
+    loaded = EventModel.load(tmp_path / "shell")
+    assert_same(loaded, new(settings={"max_slices": 15}).fit(early))
+    assert (loaded.rank, loaded.window, len(loaded.activity())) == (3, 86_400, 90)
+    loaded.partial_fit(POSTS)
+    assert read_snapshot(tmp_path / "shell", None)[1].totals.events == len(early)
+    with pytest.raises(InputError, match="replace=True"):
+        loaded.save(tmp_path / "shell")
+    loaded.save(tmp_path / "shell", replace=True)
+    assert "a1 reached #a2" in run("inspect", tmp_path / "shell").stdout
+    POSTS.to_csv(tmp_path / "posts.csv", index=False)
+    assert (
+        "Folded in 0 events"
+        in run("fit", tmp_path / "posts.csv", "--state", tmp_path / "shell").stderr
+    )
+    assert len(EventModel.load(tmp_path / "shell").activity()) == 3 * DAYS
+
+
+def test_it_behaves_as_an_estimator(model):
+    with ThreadPoolExecutor(1) as pool:
+        given = EventModel(COLUMNS, window=timedelta(days=1), executor=pool)
+        twin = sklearn.base.clone(given).set_params(rank=3)
+        assert twin.get_params() == given.get_params() | {"rank": 3}
+        assert_same(twin.fit(POSTS[:100]).fit(POSTS), model)
+    for wrong in {"rank": 0}, {"ranks": 2}, {"settings": {"colour": 1}}, {"output": "r"}:
+        with pytest.raises(InputError):
+            twin.set_params(**wrong)
+    for other in copy.deepcopy(model), pickle.loads(pickle.dumps(model)):
+        assert_same(other, model)
+        other.partial_fit(POSTS[-5:].assign(time=pd.Timestamp("2024-03-09")))
+    assert model.activity().time.max() < pd.Timestamp("2024-03-09", tz="UTC")
+    with pytest.raises(InputError, match="no model yet"):
+        model.clone().groups()
+
+
+def test_jupyter_shows_the_report_with_labels_as_text():
+    other = new(loss="squares").fit(POSTS[:500].replace("a1", '"><script>x</script>'))
+    shown = other._repr_html_()
+    assert shown.startswith("<iframe sandbox") and shown.count("<") == 2
+    assert "level" in other.activity() and new()._repr_html_() is None
+
+
+def test_years_are_shown_as_years():
+    papers = POSTS.assign(time=1961 + POSTS.time.dt.day_of_year % 12)
+    other = EventModel(COLUMNS, rank=3).fit(papers)
+    assert other.activity().time.dt.year.unique().tolist() == list(range(1961, 1973))
+    assert "1961 to 1972" in other.report() and other.anomalies().empty
+
+
+def test_neither_pandas_nor_polars_is_needed():
+    program = """
+import sys
+sys.modules.update(pandas=None, polars=None)
+from sambaten_notebook import EventModel
+rows = {"a": ["x", "y"], "b": ["y", "z"], "time": [1, 2]}
+print(type(EventModel("a,b,time", rank=1).fit(rows).members()).__module__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "pyarrow.lib\n"
