@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import pages
 from benchmarks.accuracy.tensors import RANK, Outcome, Planted, factors, middle, stream
-from benchmarks.sections import Run, Section, Target, at_least, at_most
+from benchmarks.sections import Run, Section, at_least, at_most
 from sambaten import CPModel
 from sambaten._algebra.corcondia import core_consistency, get_rank
 from sambaten._algebra.tensor import DenseTensor
@@ -25,10 +25,10 @@ def measure(run: Run) -> Section:
             without, checked = (_outcome(tensors, method, control) for control in (False, True))
             shown = zip(without, checked, (".4f", ".4f", ".1f"), strict=True)
             rows.append([method, when, *(f"{a:{form}} → {b:{form}}" for a, b, form in shown)])
-            if method == "paper":
+            if method == "paper" and when.startswith("in "):  # later, there is nothing to gain
                 gain = checked.fms - without.fms
                 what = f"paper: FMS gained, components absent {when}"
-                targets.append(Target(what, "> 0", f"{gain:.2g}", bool(gain > 0)))
+                targets.append(at_least(what, 0.02, gain))
     cases = 8 if run.quick else 100
     targets += [
         at_least(f"GetRank: share of {cases} batches with the true rank", 0.9, _hit_rate(cases)),

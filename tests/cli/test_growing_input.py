@@ -1,5 +1,6 @@
 """Input that overlaps with what a stream has, through `fit` and through `produce`."""
 
+import json
 import random
 from collections import Counter
 from dataclasses import replace
@@ -20,6 +21,7 @@ _draw = random.Random(0)
 ROWS = [
     f"u{_draw.randrange(9)},p{_draw.randrange(9)},{1_709_500_000 + 1500 * n}\n" for n in range(90)
 ]
+PRODUCER = "file-c874187776cf1a8452f0279cc5957956"  # of 30 rows, in the first release
 HOURLY = InputSettings(window="1h")
 
 
@@ -112,7 +114,7 @@ def test_a_run_that_broke_off_is_finished_though_the_file_has_grown(stream, writ
 def test_a_file_of_the_first_release_counts_once(stream, write, again):
     with open_file(write("log.csv", ROWS[:30]), HOURLY, "default") as source:
         (message,) = source.messages()
-    assert message.producer == ""  # as that release named it
+    assert message.producer == PRODUCER
     stream.offer([replace(message, resume=None)])
     for rows in ROWS[:again], ROWS:
         stream.give(write("log.csv", rows))
@@ -130,7 +132,6 @@ def test_another_overlap_gets_a_warning_and_swapped_modes_are_refused(stream, wr
 
 def test_the_manifest_of_a_file_never_changes(write):
     with open_file(write("log.csv", ROWS[:30]), HOURLY, "default") as source:
-        assert (
-            next(source.messages()).resume
-            == b'{"producer":"file-c874187776cf1a8452f0279cc5957956","cells":30,"files":[[30,"c37bba5412b481fb",0,1709500000,1709543500]]}'
-        )
+        manifest = json.loads(next(source.messages()).resume)
+    files = [[30, "c37bba5412b481fb", 0, 1_709_500_000, 1_709_543_500]]
+    assert manifest == {"producer": PRODUCER, "cells": 30, "files": files}

@@ -210,6 +210,6 @@ def test_the_manual_lists_every_metric_and_every_reason():
         if family.name.startswith("sambaten_")
     }
     row = re.compile(r"^\| `(\w+)` \|", re.MULTILINE)
-    assert set(row.findall((docs / "metrics.md").read_text())) == exported
+    assert set(row.findall((docs / "monitoring.md").read_text())) == exported
     reasons = (docs / "message.md").read_text().partition("| Reason |")[2]
     assert set(row.findall(reasons)) == set(DEAD_LETTER_REASONS)

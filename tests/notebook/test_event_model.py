@@ -167,8 +167,9 @@ def test_years_are_shown_as_years():
 
 def test_neither_pandas_nor_polars_is_needed():
     program = """
-import sys
-sys.modules.update(pandas=None, polars=None)
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda n, *rest: None if n in ("pandas", "polars") else find(n, *rest)
 from sambaten_notebook import EventModel
 rows = {"a": ["x", "y"], "b": ["y", "z"], "time": [1, 2]}
 print(type(EventModel("a,b,time", rank=1).fit(rows).members()).__module__)

@@ -1,5 +1,6 @@
 """Headless Chromium, kept from making connections of its own."""
 
+import base64
 import contextlib
 import itertools
 import json
@@ -67,6 +68,19 @@ class Tab:
         self.value(f"document.querySelector({json.dumps(selector)}).select()")
         self.value(f"document.querySelector({json.dumps(selector)}).focus()")
         self._call("Input.insertText", text=text)
+
+    def picture(self, first, last):
+        """A PNG of the page from the top of one element to the top of another."""
+        self._call(
+            "Emulation.setDeviceMetricsOverride",
+            width=1200,
+            height=3000,
+            deviceScaleFactor=1,
+            mobile=False,
+        )
+        top, end = (self.all(own, "getBoundingClientRect().top")[0] for own in (first, last))
+        clip = {"x": 0, "y": max(top - 12, 0), "width": 1200, "height": end - top, "scale": 1}
+        return base64.b64decode(self._call("Page.captureScreenshot", clip=clip)["data"])
 
     def open(self, url):
         self._leave(f"location = {json.dumps(url)}")

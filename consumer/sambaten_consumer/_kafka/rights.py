@@ -1,8 +1,9 @@
 """Checks at the start that Kafka lets the consumer do all that it may come to need."""
 
 from collections.abc import Iterable
+from contextlib import closing
 
-from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import AclOperation  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
@@ -17,7 +18,7 @@ def check_rights(clients: Clients, topic: str, group: str, outputs: Iterable[str
     """Raises SambatenError, naming each right that is missing. What Kafka will not say, passes."""
     if not clients.administered:
         return
-    missing = _on_topic(clients, topic, AclOperation.READ) + _on_group(clients, group)
+    missing = _on_topic(clients, topic, AclOperation.READ) + _on_group(clients, topic, group)
     for output in outputs:
         missing += _on_topic(clients, output, AclOperation.WRITE)
     if missing:
@@ -49,8 +50,17 @@ def _to_create(clients: Clients, topic: str) -> list[str]:
     return [f"Create on the topic {topic}, unless you create it yourself"] * denied
 
 
-def _on_group(clients: Clients, group: str) -> list[str]:
-    answer = clients.admin.describe_consumer_groups([group], request_timeout=_TIMEOUT)
-    error = answer[group].exception()
-    code = error.args[0].code() if isinstance(error, KafkaException) else None
-    return [f"Read on the group {group}"] * (code == KafkaError.GROUP_AUTHORIZATION_FAILED)
+def _on_group(clients: Clients, topic: str, group: str) -> list[str]:
+    # Not the admin client's describe_consumer_groups: librdkafka aborts the whole process if the
+    # coordinator's connection drops during that request.
+    with closing(clients.reader()) as reader:
+        for _ in range(10):
+            try:
+                reader.committed([TopicPartition(topic, 0)], timeout=_TIMEOUT / 10)
+                return []
+            except KafkaException as failure:
+                event = reader.poll(0)  # a refusal to name the coordinator comes this way
+                errors = failure.args[0], event.error() if event is not None else None
+            if any(e and e.code() == KafkaError.GROUP_AUTHORIZATION_FAILED for e in errors):
+                return [f"Read on the group {group}"]
+    return []

@@ -25,6 +25,7 @@ _HALF_LIFE = 15  # slices, of "lately"
 _MOST_GROUPS = 64
 _LEAST_MEMBERS = 3  # fewer are a fan or a flood
 _LATEST_STARTS = 64
+_DAY = 86_400
 _EAGER = 3.0  # times a source's usual events, and at least this many more
 _SOURCES, _EVENTS, _EAGER_SOURCES = range(3)
 _KNOWN = 3  # from here on: the first two again, of sources that have been seen before
@@ -101,6 +102,8 @@ class Volumes:
         self._starts = [*self._starts, cells.start][-_LATEST_STARTS:]
         if before is None or before + self._window >= cells.start:
             return {}
+        if self._window == _DAY and _begin_months(self._starts):
+            return {}  # each slice stands for a whole month or year
         first = before + self._window
         nats, expected = self._rhythms.skip(first, cells.start)
         cause = Cause("silence", "events", 0.0, expected[1], gap=cells.start - first)
@@ -231,3 +234,8 @@ def _judge(
                     count, floor, (spread if slot else fall)[series]
                 )
     return exposures, nats, expected
+
+
+def _begin_months(starts: list[int]) -> bool:
+    moments = np.array(starts, "M8[s]")
+    return bool((moments.astype("M8[M]") == moments).all())

@@ -45,7 +45,7 @@ _UNSUPPORTED = {
 }
 _DAMAGE = (
     *(EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, tarfile.TarError),
-    *(zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError),  # from a zip's directory
+    *(zipfile.BadZipFile, NotImplementedError, ValueError),  # from a zip's directory
 )
 
 
@@ -130,5 +130,7 @@ def written(stack: ExitStack, pieces: Iterator[bytes]) -> Content:
 def unpacking() -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"is damaged or cut short ({error}): get a whole copy") from None

@@ -60,12 +60,13 @@ def _is_rounded(number: str) -> bool:
 
 def _a_list(labels: Sequence[str]) -> str | None:
     """One label that shows the column to hold lists, and not names such as `Lee, Ann`."""
-    several = [label for label in labels if re.search(r"[,;| ]|^\[", label)]
+    several = [label for label in labels if re.search(r"[,;| ]|^[\[{(]", label)]
     for label in several:
-        if re.fullmatch(r"""\[(?:|['"].*['"]|[-\d, ]+)\]""", label):
+        if re.fullmatch(r"""\[[-\d, ]*\]|[\[{(]u?['"].*['"],?[\]})]""", label):
             return label
-    known, splitter = set(labels), Splitter()
+    splitter = Splitter()
     lists = {label: splitter.items(label) or [] for label in several[:2000]}
+    known = {*labels, *(items[0] for items in lists.values() if len(items) == 1)}
     likely = [
         label
         for label, items in lists.items()

@@ -20,7 +20,7 @@ def _words(text: str) -> frozenset[str]:
 _RECORD_WORDS = roles.ROW_WORDS | _words("tweet post comment status record uuid guid cid str")
 _KIND_WORDS = _words("type kind lang language status action verb")
 _PROSE_WORDS = _words("body text title subject content selftext")
-_GOAL_WORDS = TARGET_WORDS | _words("subreddit repo hashtag hashtags tags mentions channel repost")
+_GOAL_WORDS = TARGET_WORDS | _words("subreddit repo hashtag hashtags tags mentions channel")
 
 
 class _DoubtError(Exception):
@@ -93,10 +93,21 @@ def _choose(
         either = " or ".join(spell(columns, [column]) for column in times[:_SHOWN])
         raise _DoubtError(f"the time may be in column {either}", times[-1])
     if flaw := _flaw(pair, left):
-        varied = [column for column in left if not _is_constant(column)]
-        if len(varied) != 2 or _flaw(pair := roles.entity_columns(varied), varied):
+        pair = _second_choice(left)
+        if len(pair) != 2 or _flaw(pair, pair) or (target and target not in pair):
             raise _DoubtError(f"cannot tell who meets whom, as {flaw}", times[0])
     return [*pair, times[0]]
+
+
+def _second_choice(left: Sequence[Column]) -> list[Column]:
+    """The columns that are not constant; or else a source and one target, both by their names."""
+    varied = [column for column in left if not _is_constant(column)]
+    if len(varied) == 2:
+        return roles.entity_columns(varied)
+    source, *others = _likely(left) or left
+    goals = [column for column in others if column.is_named(_GOAL_WORDS)]
+    alike = all(_are_akin(goals[0], other) for other in goals[1:])
+    return [source, goals[0]] if goals and alike and source.is_named(SOURCE_WORDS) else []
 
 
 def _flaw(pair: Sequence[Column], left: Sequence[Column]) -> str | None:

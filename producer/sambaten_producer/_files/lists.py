@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import warnings
 from collections.abc import Iterable
 from email.utils import getaddresses
 
@@ -78,4 +79,5 @@ def _unquote(literal: str) -> str:
     try:
         return str(json.loads(literal))
     except ValueError:
-        return str(ast.literal_eval(literal))
+        with warnings.catch_warnings(action="ignore"):  # of an escape that means nothing
+            return str(ast.literal_eval(literal))

@@ -30,7 +30,19 @@ def lines(make):
         (table("who,handle,page,lang,time", "{u},n{u},p{v},l{n},{t}"), "who,page,time"),
         (table("site,who,page,city,time", "x,{u},p{v},c{n},{t}"), "who,page,time"),
         (table("uuid,who,page,time", "a{n}f,{u},p{v},{t}"), "who,page,time"),
-        (table("user,text,hashtag,time", "{u},so true {n},h{v},{t}"), "user,hashtag,time"),
+        (table("user,text,topic,time", "{u},so true {n},h{v},{t}"), "user,topic,time"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_doubtful_guess_shows_the_likely_columns_and_the_flag(content, flag, load):
+    with pytest.raises(InputError, match=rf"The likely columns are .*\('.*--columns {flag}$"):
+        load(content)
+    assert load(content, columns=flag).events == len(ROWS)
+
+
+@pytest.mark.parametrize(
+    ("content", "flag"),
+    [
         (
             lines(
                 lambda n, u, v, t: {
@@ -57,12 +69,8 @@ def lines(make):
     ],
     ids=lambda value: value[:30],
 )
-def test_a_doubtful_guess_shows_the_likely_columns_and_the_flag(content, flag, load):
-    with pytest.raises(
-        InputError, match=rf"The likely columns are .*\('.*--columns {re.escape(flag)}$"
-    ):
-        load(content)
-    assert load(content, columns=flag).events == len(ROWS)
+def test_names_settle_a_dump_whose_first_columns_are_unfit(content, flag, load):
+    assert f"chose --columns {flag} " in load(content).notes
 
 
 @pytest.mark.parametrize(
@@ -100,11 +108,11 @@ def test_damaged_labels(label, cause, load):
 
 
 def test_missing_labels_and_self_loops_can_be_left_out(load):
-    content = table("source,target,time", "{u},{v},{t}")
-    loops = sum(u == v for _, u, v, _ in ROWS)
+    content = table("source,target,time", "{u},{v},{t}") + f"1,1,{START}\n" * 3
+    loops = sum(u == v for _, u, v, _ in ROWS) + 3
     assert "warning" not in (notes := load(content).notes) and "--drop-self-loops" in notes
     result = load(content + f"1,NA,{START}\n,2,{START}\n", missing="NA", drop_self_loops=True)
-    assert result.events == len(ROWS) - loops
+    assert result.events == len(ROWS) + 3 - loops
     assert f"left out {loops} self-loops" in result.notes and "left out 2 rows" in result.notes
 
 

@@ -25,9 +25,9 @@ def test_gives_the_clean_files_result(form, load, little_memory):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("sample", [10**6, 1200], ids=["at once", "bit by bit"])
-def test_a_live_pipe_gives_the_same_result(form, sample, monkeypatch):
-    monkeypatch.setattr(flow, "_SAMPLE_BYTES", sample)
+@pytest.mark.parametrize("later", [-1, 150], ids=["at once", "bit by bit"])
+def test_a_live_pipe_gives_the_same_result(form, later, monkeypatch):
+    monkeypatch.setattr(flow, "_SAMPLE_BYTES", len(FORMS[form]) - later)
     assert flow_cells(FORMS[form], 3600, piece=37) == EXPECTED
 
 

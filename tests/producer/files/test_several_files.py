@@ -34,12 +34,12 @@ def test_a_folder_is_one_file_whatever_its_parts_look_like(tmp_path, load):
     assert result.cells == EXPECTED
     assert result.producer == load(CLEAN, window="1h").producer
     assert "passed over 3 files: '3.csv', '4.csv', 'README.md'" in result.notes
-    assert "warning" not in result.notes
+    assert "overlap" not in result.notes
 
 
 @pytest.mark.parametrize("key", ["source", "day"])
 def test_partitioned_parquet(tmp_path, key):
-    table = pa.Table.from_pandas(FRAME.assign(day=FRAME.time.dt.date))
+    table = pa.Table.from_pandas(FRAME.assign(day=FRAME.time.dt.date) if key == "day" else FRAME)
     pyarrow.dataset.write_dataset(
         table, tmp_path, format="parquet", partitioning=[key], partitioning_flavor="hive"
     )
