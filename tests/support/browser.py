@@ -83,15 +83,17 @@ class Tab:
         return base64.b64decode(self._call("Page.captureScreenshot", clip=clip)["data"])
 
     def open(self, url):
-        self._leave(f"location = {json.dumps(url)}")
+        self._leave("", url)
 
     def click(self, selector):
         """Something that leads to another page."""
         assert self.all(selector), selector
         self._leave(f"document.querySelector({json.dumps(selector)}).click()")
 
-    def _leave(self, action):
+    def _leave(self, action, url=None):
         self.value(f"window.left = true; {action}")
+        if url:
+            self._call("Page.navigate", url=url)
         arrived = "!window.left && document.readyState == 'complete'"
         wait_until(lambda: self.value(arrived), "the next page")
 

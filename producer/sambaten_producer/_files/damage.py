@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,6 +45,9 @@ def warnings_about(labels: pa.Array, column: str, *, may_be_list: bool) -> Itera
     some: list[str] = labels[:_JUDGED].to_pylist()
     if may_be_list and (label := _a_list(some)):
         yield _warning(column, label, f"if that is a list, pass --split {column}")
+    if twins := _twins(some):
+        advice = f"{quote(twins[1])} is another entity; if they are one, spell them alike"
+        yield _warning(column, twins[0], advice)
     long_ids = [label for label in some if len(label) > 16 and label.isascii() and label.isdigit()]
     if len(long_ids) > 3 and all(map(_is_rounded, long_ids)):
         yield _warning(column, long_ids[0], next(iter(_SIGNS.values())))
@@ -51,6 +55,15 @@ def warnings_about(labels: pa.Array, column: str, *, may_be_list: bool) -> Itera
 
 def _warning(column: str, label: str, advice: str) -> str:
     return f"warning: column {column} holds {quote(label)}: {advice}"
+
+
+def _twins(labels: Sequence[str]) -> tuple[str, str] | None:
+    """Two that differ only in case or in Unicode form. Very short ones may be codes."""
+    seen: dict[str, str] = {}
+    for label in (label for label in labels if len(label) > 2):
+        if (first := seen.setdefault(normalize("NFKC", label).casefold(), label)) != label:
+            return first, label
+    return None
 
 
 def _is_rounded(number: str) -> bool:

@@ -107,6 +107,10 @@ def test_damaged_labels(label, cause, load):
     assert result.events == len(ROWS)
 
 
+def test_labels_that_differ_only_in_case(load):
+    assert "holds 'Ann': 'ann' is another entity" in load("a,b,time\nx,Ann,1\ny,ann,2\n").notes
+
+
 def test_missing_labels_and_self_loops_can_be_left_out(load):
     content = table("source,target,time", "{u},{v},{t}") + f"1,1,{START}\n" * 3
     loops = sum(u == v for _, u, v, _ in ROWS) + 3
