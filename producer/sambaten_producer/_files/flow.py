@@ -38,8 +38,9 @@ class Flow:
         self._sample = bytearray()
         self._judge_at = 0.0
         self._judged = 0  # bytes, at the last try
-        self._flowing = self._drained = False
-        self._copy = spool(stack, iter(()))  # of a format that can only be read once it has ended
+        self._flowing = False
+        self.needs_end = False  # its format can only be read whole, from this copy
+        self._copy = spool(stack, iter(()))
         self.ends = False
         self.notes: list[str] = []
 
@@ -57,7 +58,7 @@ class Flow:
         """Waits for a moment at most. Raises EmptyError if the input ends with no row."""
         data = self._take(_SAMPLE_BYTES)
         self.ends = data == b""
-        if self._drained:
+        if self.needs_end:
             self._copy.write(data or b"")
         elif data:
             self._judge_at = self._judge_at or time.monotonic() + _SAMPLE_SECONDS
@@ -66,7 +67,7 @@ class Flow:
             self._copy.write(self._sample)
             return self._judge(self._whole)
         enough = len(self._sample) >= _SAMPLE_BYTES or time.monotonic() >= self._judge_at
-        if self._drained or not enough or len(self._sample) == self._judged:
+        if self.needs_end or not enough or len(self._sample) == self._judged:
             return False
         self._judged = len(self._sample)
         return self._judge_start()
@@ -77,7 +78,7 @@ class Flow:
         document = ("\n" in start or start[:1] == "[") and is_document(start)
         if document or is_binary(self.head(263)):
             self._copy.write(self._sample)
-            self._sample, self._drained = bytearray(), True
+            self._sample, self.needs_end = bytearray(), True
             return False
         try:
             return self._judge(partial(_only, Opened("", text_table(text, self._settings))))

@@ -140,9 +140,14 @@ class Follow(Pipe):
         super().close()
         self._log.file.close()
 
+    def _is_ready(self, flow: Flow) -> bool:
+        if flow.needs_end:
+            raise InputError("--follow reads plain text with one event a line: leave the flag out")
+        return flow.prepare()
+
     def _prepare(self, flow: Flow) -> None:
         try:
-            if flow.prepare():
+            if self._is_ready(flow):
                 self._preparing = None
                 self._start(flow)
         except EmptyError:

@@ -48,7 +48,7 @@ class Pipe(Source):
         self._monitor.connected = True
         flow = Flow(self._take, self._inputs, self._stack)
         try:
-            while not flow.prepare():
+            while not self._is_ready(flow):
                 if self._monitor.stop.is_set():
                     raise StoppedError
         except InputError as error:
@@ -61,6 +61,9 @@ class Pipe(Source):
             reader.modes + 1, window, "events", inputs.undirected, reader.mode_names
         )
         self._start(flow)
+
+    def _is_ready(self, flow: Flow) -> bool:
+        return flow.prepare()
 
     def _start(self, flow: Flow) -> None:
         for note in flow.notes:
@@ -88,7 +91,7 @@ class Pipe(Source):
             for line, labels, seconds, weight in _single(events, sent[0]):
                 place = line, (place[1] + 1 if line == place[0] else 1)
                 if self._unwanted:
-                    self._unwanted -= 1
+                    self._unwanted, self._reached = self._unwanted - 1, place
                 elif place > sent:
                     self._slicer.add(labels, seconds, weight)
                     self._reached = place

@@ -1,8 +1,18 @@
 """`produce --follow`: a log that grows, rotates, and outlives its producer."""
 
+import gzip
 import shutil
+import threading
+import zlib
 from collections import Counter
+from contextlib import closing
 
+import msgpack
+
+from sambaten_producer._live.follow import Follow
+from sambaten_producer._live.slicer import Slicer
+from sambaten_producer._live.source import Monitor
+from sambaten_producer._settings import InputSettings
 from tests.support.command import run
 from tests.support.produced import Producing, cells
 from tests.support.tools import wait_until
@@ -70,3 +80,30 @@ def test_no_row_is_lost_or_repeated_by_kills_and_rotations(kafka, topic, tmp_pat
     with log.follow() as producer:
         log.arrives(producer)
         assert "gap" in producer.log
+
+
+def test_a_stored_bookmark_still_says_where_to_go_on(tmp_path):
+    (tmp_path / "log").write_text("a,b,time\nx,p;q,60\ny,r,60\n")
+    crc32 = zlib.crc32(b"a,b,time\nx,p;q,60\n")
+    stored = {"size": 18, "crc32": crc32, "line": 2, "item": 1, "columns": "a,b,time"}
+    monitor = Monitor("default", threading.Event())
+    with closing(Follow(str(tmp_path / "log"), InputSettings(split="b"), monitor, None)) as source:
+        source.open("")
+        source.restore(iter([msgpack.packb(stored)]))
+        slicer = Slicer(source.layout)
+        wait_until(lambda: source.read(slicer) and not slicer.empty, "events")
+    assert slicer.take().labels == (["x", "y"], ["q", "r"])
+
+
+def test_a_file_that_cannot_be_read_as_it_grows_is_refused(kafka, topic, tmp_path):
+    (tmp_path / "log.gz").write_bytes(gzip.compress(b"a,b,60\n"))
+    call = [
+        "produce",
+        "--follow",
+        tmp_path / "log.gz",
+        "--brokers",
+        kafka.brokers,
+        "--topic",
+        topic,
+    ]
+    assert "reads plain text" in run(*call, expect=2).stderr
