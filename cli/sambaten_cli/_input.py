@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from sambaten_consumer._pipeline import Streams
-from sambaten_producer._files import FileSource, History, open_file
+from sambaten_producer._files import EarlierInput, FileSource, open_file
 from sambaten_producer._settings import InputSettings
 from sambaten_state._schema import Checkpoint
 
@@ -23,8 +23,8 @@ def open_input(
     return open_file(given, settings, stream, history=history, progress=progress, signed=signed)
 
 
-def _history(stored: Checkpoint) -> History:
-    history = History(stored.layout, stored.producers, list(stored.manifests.values()))
+def _history(stored: Checkpoint) -> EarlierInput:
+    history = EarlierInput(stored.layout, stored.producers, list(stored.manifests.values()))
     if (snapshot := stored.snapshot) is None or not len(starts := snapshot.slices.start):
         return history
     listed = sum(

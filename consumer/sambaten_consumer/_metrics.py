@@ -66,8 +66,8 @@ _GAUGES = {
     "recent_error": "The same over the latest 100 slices, weighted by any half-life.",
     "relative_error_exact": "1 if the relative error is exact, 0 if it is an estimate.",
     "batch_error": "Mean relative error on the last batch's slices, before learning them.",
-    "bits_per_event": "Gained over popularity alone, over the stream. Poisson loss only.",
-    "batch_bits_per_event": "The same on the last batch, before learning it.",
+    "gain_per_event": "Bits gained over popularity alone, over the stream. Poisson loss only.",
+    "batch_gain_per_event": "The same on the last batch, before learning it.",
     "component_share": "Each leading group's share of all events, as of the last checkpoint.",
     "component_events_per_slice": "Each leading group's mean events per slice in the last batch.",
     "surprise_score": "Highest surprise score in the last batch.",
@@ -185,7 +185,7 @@ class StreamMetrics:
         self._replace("component_activity", update.activity)
         self._replace("component_events_per_slice", update.group_events or {})
         if update.bits_per_event is not None:
-            self.set("batch_bits_per_event", update.bits_per_event)
+            self.set("batch_gain_per_event", update.bits_per_event)
 
     def _count_anomalies(self, surprises: Sequence[Surprise]) -> None:
         self.set("surprise_threshold", surprises[-1].threshold)
@@ -213,7 +213,7 @@ class StreamMetrics:
             ranked = sorted(zip(ids, shares.tolist(), strict=True), key=lambda pair: -pair[1])
             self._replace("component_share", dict(ranked))
             if events.bits_per_event is not None:
-                self.set("bits_per_event", events.bits_per_event)
+                self.set("gain_per_event", events.bits_per_event)
 
     def remove(self) -> None:
         """Stop exporting the stream, so that no alert fires on its former owner."""

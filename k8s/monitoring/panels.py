@@ -174,8 +174,8 @@ MODEL = {
             "is twice as likely. Only under --loss poisson.",
             "none",
             {
-                "{{stream}} whole stream": _gauge("bits_per_event"),
-                "{{stream}} last batch": _gauge("batch_bits_per_event"),
+                "{{stream}} whole stream": _gauge("gain_per_event"),
+                "{{stream}} last batch": _gauge("batch_gain_per_event"),
             },
         ),
         Panel(

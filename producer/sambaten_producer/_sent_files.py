@@ -11,7 +11,7 @@ from confluent_kafka import Message as Record
 from sambaten import InputError, SambatenError
 from sambaten._wire import FILE_PRODUCER, BadMessageError, Layout, Message, decode
 from sambaten_producer._cluster import Cluster
-from sambaten_producer._files import History, open_file
+from sambaten_producer._files import EarlierInput, open_file
 from sambaten_producer._live import Address, ReadBack
 from sambaten_producer._settings import InputSettings
 
@@ -62,12 +62,12 @@ class _Search:
             if self._layout is None or offset > self._layout[0]:
                 self._layout = offset, message.layout
 
-    def history(self, whole: bool) -> History:
+    def history(self, whole: bool) -> EarlierInput:
         for offset, value in self._live:
             self._note(offset, value, "live")
         unlisted = self._starts.keys() - self.manifests.keys()
         starts = [start for producer in unlisted for start in self._starts[producer]]
-        return History(
+        return EarlierInput(
             layout=self._layout[1] if self._layout else None,
             positions=self.positions,
             manifests=list(self.manifests.values()),
@@ -77,13 +77,13 @@ class _Search:
         )
 
 
-def read_history(cluster: Cluster, topic: str, stream: str) -> History:
+def read_history(cluster: Cluster, topic: str, stream: str) -> EarlierInput:
     """Creates nothing. Sending a file needs no right to read, so failing to is only a warning."""
     search, deadline = _Search(stream), time.monotonic() + _LONGEST_SEARCH
     cluster.reach()
     try:
         if not cluster.has_topic(topic):
-            return History()
+            return EarlierInput()
         address = Address(topic, stream, "files")
         with closing(ReadBack(cluster, address, threading.Event())) as records:
             for _ in records.strides(records.start, records.end, search.take):
@@ -92,7 +92,7 @@ def read_history(cluster: Cluster, topic: str, stream: str) -> History:
             return search.history(whole=records.start == 0)
     except SambatenError as error:
         log.warning("a file that has grown will count anew, as its past is unknown (%s)", error)
-        return History()
+        return EarlierInput()
 
 
 def events_sent(path: str, cluster: Cluster, topic: str, stream: str, inputs: InputSettings) -> int:

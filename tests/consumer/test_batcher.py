@@ -158,9 +158,9 @@ def test_batches_hold_every_cell_once_wherever_the_state_is_saved(sent, count, s
 
 def test_the_producer_heard_longest_ago_is_forgotten_first(monkeypatch):
     monkeypatch.setattr(positions, "MAX_PRODUCERS", 2)
-    known = positions.Positions({})
+    known = positions.Positions({}, {})
     for position, producer in enumerate("abac"):
-        known = positions.Positions(dict(known.reached))
+        known = positions.Positions(dict(known.reached), {})
         known.advance(slice_message(position, [], producer=producer))
     repeats = [known.is_repeat(slice_message(0, [], producer=producer)) for producer in "abc"]
     assert repeats == [True, False, True]

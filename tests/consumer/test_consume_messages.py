@@ -152,10 +152,10 @@ def test_streams_beyond_the_limit_or_off_their_partition_are_dead_lettered(kafka
 def test_a_failing_stream_halts_alone_and_loses_nothing(kafka, topic, tmp_path, monkeypatch):
     fold = Model.fold
 
-    def out_of_memory_on_one_stream(model, messages, executor):
+    def out_of_memory_on_one_stream(model, *arguments):
         if model.layout.order == 4 and model.totals.updates == 1:
             raise MemoryError
-        return fold(model, messages, executor)
+        return fold(model, *arguments)
 
     messages = slices(0, 9, "huge", layout=Layout(4, 1)) + slices(0, 9)
     send(kafka, topic, messages)

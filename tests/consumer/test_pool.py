@@ -121,3 +121,11 @@ def test_the_pool_is_sized_by_the_usable_cpus(monkeypatch, cpus, workers, width)
 def test_an_address_needs_its_scheme_host_and_port(address):
     with pytest.raises(InputError, match="tcp://HOST:PORT"):
         ExecutorSettings(executor=address)
+
+
+def test_workers_are_asked_for_once_the_tasks_have_cost_enough():
+    with Supervisor(pool := Pool(1), alone_for=3600) as executor:
+        assert executor.submit(whereabouts).result()[0] == os.getpid()
+        assert not pool._idle
+    with Supervisor(Pool(1), alone_for=1e-9) as executor:
+        assert running_workers(executor) != [os.getpid()]

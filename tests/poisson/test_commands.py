@@ -157,10 +157,10 @@ def test_metrics_and_results_are_in_events(kafka, topic, tmp_path):
     with Running(kafka, topic, tmp_path, model=COUNTING, results_topic=f"{topic}-r") as consumer:
         wait_for_events(tmp_path, 144)
         bits = read_snapshot(tmp_path, None)[1].events.bits_per_event
-        wait_until(lambda: consumer.metric("bits_per_event") == bits)
+        wait_until(lambda: consumer.metric("gain_per_event") == bits)
         assert consumer.metric("component_share") == pytest.approx(1)
         assert consumer.metric("component_events_per_slice") == pytest.approx(12)
-        last = consumer.metric("batch_bits_per_event")
+        last = consumer.metric("batch_gain_per_event")
     results = [json.loads(record.value()) for record in kafka.read(f"{topic}-r")]
     assert (results[0]["bits_per_event"], results[-1]["bits_per_event"]) == (
         None,
@@ -179,7 +179,7 @@ def test_an_anomaly_reaches_the_metrics_and_the_results_and_kills_change_nothing
     send(kafka, topic, messages)
     flags = "--checkpoint-interval", "1ms", "--results-topic", f"{topic}-r"
     static = {"SAMBATEN_KAFKA_GROUP_INSTANCE_ID": "only"}
-    for sabotage in "update:3", "write:2":
+    for sabotage in "update:3:SIGKILL", "write:2:SIGKILL":
         options = {"model": COUNTING, "env": static}
         with Consuming(kafka, topic, tmp_path, *flags, sabotage=sabotage, **options) as consumer:
             consumer.wait(-signal.SIGKILL)

@@ -6,6 +6,8 @@ from sambaten_consumer._executors.pool import Pool
 from sambaten_consumer._executors.supervisor import Supervisor
 from sambaten_consumer._settings import ExecutorSettings
 
+_WORTH_WORKERS_SECONDS = 3.0  # about the processor time that two workers take to start
+
 
 def open_executor(settings: ExecutorSettings) -> Supervisor:
     """An executor for a `with` block. Its tasks must be pure, since one may run twice.
@@ -21,8 +23,8 @@ def open_executor(settings: ExecutorSettings) -> Supervisor:
                 f"{flag} needs the package {error.name}: install sambaten[dask]"
             ) from None
         return Supervisor(DaskWorkers(settings.executor))
-    workers = settings.workers
-    if workers is None:
-        # With one CPU a second process would only take memory.
-        workers = usable_cpus() if usable_cpus() > 1 else 0
-    return Supervisor(Pool(workers))
+    if settings.workers is not None:
+        return Supervisor(Pool(settings.workers))
+    # With one CPU a second process would only take memory.
+    workers = usable_cpus() if usable_cpus() > 1 else 0
+    return Supervisor(Pool(workers), alone_for=_WORTH_WORKERS_SECONDS)

@@ -45,7 +45,11 @@ class Supervisor(Executor):
     So a slow task that is taken for a hung one still finishes, and raises the time allowed.
     """
 
-    def __init__(self, backend: Backend, patience: float = PATIENCE_SECONDS) -> None:
+    def __init__(
+        self, backend: Backend, patience: float = PATIENCE_SECONDS, *, alone_for: float = 0.0
+    ) -> None:
+        """No worker is asked for until the tasks have taken `alone_for` seconds in this process."""
+        self._alone_for = alone_for
         self.lost_tasks = 0  # whose worker died or hung
         self._backend = backend
         self._patience, self._longest = patience, 0.0
@@ -54,7 +58,7 @@ class Supervisor(Executor):
         self._prepared = self._closed = False
 
     def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
-        if not self._prepared:
+        if not self._prepared and self._alone_for <= 0:
             self._backend.prepare()
             self._prepared = True
         return self._threads.submit(self._finish, task.freeze(fn, *args, **kwargs))
@@ -68,13 +72,14 @@ class Supervisor(Executor):
 
     def _finish(self, frozen: bytes) -> Any:
         began = time.monotonic()
-        outcome = self._elsewhere(frozen)
+        outcome = self._elsewhere(frozen) if self._prepared else None
         if outcome is None:
             with self._here:
                 if self._closed:
                     raise RuntimeError("the executor was shut down")
                 began = time.monotonic()
                 outcome = task.run(frozen)
+                self._alone_for -= time.monotonic() - began
         self._longest = max(_FORGETTING * self._longest, time.monotonic() - began)
         return task.thaw(outcome)
 

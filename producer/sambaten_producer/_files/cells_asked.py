@@ -9,8 +9,8 @@ import pyarrow as pa
 from sambaten import InputError
 from sambaten._types import Ints
 from sambaten_producer._files.columnar import memory_table
-from sambaten_producer._files.opening import Opened
-from sambaten_producer._files.reading import Reading
+from sambaten_producer._files.formats import Opened
+from sambaten_producer._files.joining import Reading
 from sambaten_producer._files.table import BadRows
 from sambaten_producer._settings import InputSettings
 

@@ -64,16 +64,19 @@ class Text:
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
         """From the start, with every line kept, so that they can be counted. Some may be empty."""
-        rest = b""
+        begun = bytearray()  # a line that has not ended yet
         for chunk in self._chunks(size or BLOCK_BYTES):
-            data = rest + chunk
             # A carriage return at the very end may be the first half of CRLF.
-            end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data.rstrip(b"\r"))) + 1
-            yield self._clean(data[:end])
-            rest = data[end:]
-            if len(rest) > LONGEST_LINE:
+            end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, len(chunk.rstrip(b"\r"))) + 1
+            if end or (begun.endswith(b"\r") and chunk.strip(b"\r")):
+                yield self._clean(b"".join([begun, memoryview(chunk)[:end]]))
+                begun.clear()
+            else:
+                yield b""
+            begun += chunk[end:]
+            if len(begun) > LONGEST_LINE:
                 raise InputError("has a line of more than 64 MB: give a file with one event a line")
-        rest = rest.rstrip(b"\x1a")  # the end-of-file mark of DOS
+        rest = bytes(begun).rstrip(b"\x1a")  # the end-of-file mark of DOS
         if rest and (self._content.ends or rest.endswith(b"\r")):
             yield self._clean(rest + b"\n")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sambaten._wire import FILE_PRODUCER, Layout
 from sambaten_producer._files.digests import Digests
-from sambaten_producer._files.manifests import Entry, History, Manifest
+from sambaten_producer._files.manifests import EarlierInput, Entry, Manifest
 from sambaten_producer._files.runs import Runs
 from sambaten_producer._files.summing import Cells
 from sambaten_producer._files.table import plural
@@ -41,7 +41,7 @@ class _File:
 
 
 class Planner:
-    def __init__(self, runs: Runs, layout: Layout, history: History, stack: ExitStack) -> None:
+    def __init__(self, runs: Runs, layout: Layout, history: EarlierInput, stack: ExitStack) -> None:
         self._runs, self._layout, self._history, self._stack = runs, layout, history, stack
         self._digests = stack.enter_context(closing(Digests(runs, layout)))
         self._earlier = history.deliveries()

@@ -1,6 +1,6 @@
 """Reads whole files and offers them as messages.
 
-    members -> opening -> delimited, jsonl, columnar -> checking -> runs -> deliveries -> packing
+    members -> formats -> delimited, jsonl, columnar -> checking -> runs -> deliveries -> packing
                        -> tensor_files ------------------------------^
 
 The messages depend only on the events: not on the order of the rows, nor on how they were saved.
@@ -21,11 +21,11 @@ from sambaten_producer._files.checking import EventReader
 from sambaten_producer._files.columnar import memory_table
 from sambaten_producer._files.containers import Progress
 from sambaten_producer._files.deliveries import Delivery, Planner
-from sambaten_producer._files.manifests import History
+from sambaten_producer._files.formats import Opened, open_all
+from sambaten_producer._files.joining import Reading
+from sambaten_producer._files.manifests import EarlierInput
 from sambaten_producer._files.members import Paths, naming
-from sambaten_producer._files.opening import Opened, open_all
 from sambaten_producer._files.packing import pack
-from sambaten_producer._files.reading import Reading
 from sambaten_producer._files.runs import Runs
 from sambaten_producer._files.spelling import fold, spell
 from sambaten_producer._files.table import BadRows, EmptyError, plural
@@ -70,7 +70,7 @@ def open_file(
     settings: InputSettings,
     stream: str,
     *,
-    history: History | None = None,
+    history: EarlierInput | None = None,
     progress: Progress | None = None,
     signed: bool = True,
 ) -> Iterator[FileSource]:
@@ -81,7 +81,7 @@ def open_file(
     a negative value makes its row a bad one.
     """
     check_stream_name(stream)
-    history = history or History()
+    history = history or EarlierInput()
     if history.layout and history.layout.kind == "events" and settings.window is None:
         inherited = replace(settings, window=history.layout.window)
     else:
@@ -112,7 +112,7 @@ def _source(
     walk: Callable[[], Generator[Opened]],
     settings: InputSettings,
     stream: str,
-    history: History,
+    history: EarlierInput,
     signed: bool,
     stack: ExitStack,
 ) -> FileSource:

@@ -14,9 +14,9 @@ from sambaten_producer._files.checking import EventReader
 from sambaten_producer._files.containers import Content, size_of, spool
 from sambaten_producer._files.decoding import LONGEST_LINE, Text
 from sambaten_producer._files.documents import is_document
-from sambaten_producer._files.members import Member, unpack
-from sambaten_producer._files.opening import Opened, is_binary, open_all, text_table
-from sambaten_producer._files.reading import Reading
+from sambaten_producer._files.formats import Opened, is_binary, open_all, text_table
+from sambaten_producer._files.joining import Reading
+from sambaten_producer._files.members import InnerFile, unpack
 from sambaten_producer._files.runs import Events
 from sambaten_producer._files.table import BadRows
 from sambaten_producer._settings import InputSettings
@@ -69,7 +69,9 @@ class Flow:
         enough = len(self._sample) >= _SAMPLE_BYTES or time.monotonic() >= self._judge_at
         if self.needs_end or not enough or len(self._sample) == self._judged:
             return False
-        self._judged = len(self._sample)
+        new, self._judged = self._sample[self._judged :], len(self._sample)
+        if len(new) < len(self._sample) <= LONGEST_LINE and not (b"\n" in new or b"\r" in new):
+            return False
         return self._judge_start()
 
     def _judge_start(self) -> bool:
@@ -91,7 +93,7 @@ class Flow:
     def _whole(self) -> Generator[Opened]:
         with ExitStack() as stack:
             content = Content(self._copy, "", stack, size_of(self._copy))
-            yield from open_all(unpack(Member("", content)), self._settings, True)
+            yield from open_all(unpack(InnerFile("", content)), self._settings, True)
 
     def _judge(self, walk: Callable[[], Generator[Opened]]) -> bool:
         reading = Reading(walk, self._settings, live=True)

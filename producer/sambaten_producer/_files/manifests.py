@@ -39,7 +39,7 @@ class Manifest(msgspec.Struct):
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class EarlierInput:
     """What is known of a stream's earlier input. By default there is none."""
 
     layout: Layout | None = None

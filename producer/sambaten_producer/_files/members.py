@@ -29,7 +29,7 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class InnerFile:
     """One file. Its content is open until the next one is asked for."""
 
     name: str  # empty if it is the only path given
@@ -87,18 +87,18 @@ class Paths:
             size = -1 if _PAPERS.search(inner) or not path.is_file() else path.stat().st_size
             self._files.append((_join(name, inner), path, size))
 
-    def members(self) -> Generator[Member]:
+    def members(self) -> Generator[InnerFile]:
         total, done = sum(max(size, 0) for _, _, size in self._files), 0
         for name, path, size in self._files:
             if size < 0:
-                yield Member(name, None)
+                yield InnerFile(name, None)
                 continue
             progress = self._progress and partial(_share, self._progress, done, size, total)
             with ExitStack() as stack:
                 with naming(name), _opening():
                     raw = self._copies.get(path) or stack.enter_context(path.open("rb"))
                     content = Content(raw, path.name, stack, size)
-                yield from unpack(Member(name, content, progress))
+                yield from unpack(InnerFile(name, content, progress))
             done += size
 
 
@@ -106,7 +106,7 @@ def is_archive(head: bytes) -> bool:
     return head.startswith(_ZIP) or head[257:263] in (b"ustar\0", b"ustar ")
 
 
-def unpack(member: Member, depth: int = 0) -> Generator[Member]:
+def unpack(member: InnerFile, depth: int = 0) -> Generator[InnerFile]:
     """The member itself, or those within it."""
     content = member.content
     assert content is not None
@@ -135,7 +135,7 @@ def unpack(member: Member, depth: int = 0) -> Generator[Member]:
         inner.close()
 
 
-def _in_zip(content: Content, progress: Progress | None) -> Generator[Member]:
+def _in_zip(content: Content, progress: Progress | None) -> Generator[InnerFile]:
     with zipfile.ZipFile(content.seekable()) as archive:
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             yield from _in_workbook(content)
@@ -145,7 +145,7 @@ def _in_zip(content: Content, progress: Progress | None) -> Generator[Member]:
         for entry in sorted(entries, key=lambda entry: entry.filename):
             name, size = entry.filename, entry.file_size
             if len(entries) > 1 and _PAPERS.search(name):
-                yield Member(name, None)
+                yield InnerFile(name, None)
                 continue
             with ExitStack() as stack:
                 try:
@@ -153,11 +153,11 @@ def _in_zip(content: Content, progress: Progress | None) -> Generator[Member]:
                 except RuntimeError:
                     raise InputError("is encrypted or packed in a rare way: unpack it") from None
                 share = progress and partial(_share, progress, done, size, total)
-                yield Member(name, Content(raw, name, stack, size), share)
+                yield InnerFile(name, Content(raw, name, stack, size), share)
             done += size
 
 
-def _in_tar(content: Content, progress: Progress | None) -> Generator[Member]:
+def _in_tar(content: Content, progress: Progress | None) -> Generator[InnerFile]:
     """Nothing is extracted by its name, so no name can lead anywhere."""
     content.progress = progress
     with tarfile.open(fileobj=content, mode="r|") as archive:  # type: ignore[call-overload]
@@ -165,16 +165,16 @@ def _in_tar(content: Content, progress: Progress | None) -> Generator[Member]:
             if not entry.isfile() or _is_litter(entry.name):
                 continue
             if _PAPERS.search(entry.name):
-                yield Member(entry.name, None)
+                yield InnerFile(entry.name, None)
                 continue
             with ExitStack() as stack:
                 copy = spool(stack, archive.extractfile(entry))
-                yield Member(entry.name, Content(copy, entry.name, stack, entry.size))
+                yield InnerFile(entry.name, Content(copy, entry.name, stack, entry.size))
 
 
-def _in_workbook(content: Content) -> Generator[Member]:
+def _in_workbook(content: Content) -> Generator[InnerFile]:
     for name, text, alone in sheets.as_text(content):
-        yield Member("" if alone else f"sheet {name}", text, optional=not alone)
+        yield InnerFile("" if alone else f"sheet {name}", text, optional=not alone)
 
 
 def _is_litter(name: str) -> bool:

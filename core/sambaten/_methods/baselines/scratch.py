@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `optimize`, a slow import, only on first use
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from sambaten._algebra import (
     CPModel,
@@ -63,7 +63,7 @@ def refit(
         factor[rows, :rank] = found
 
     scores = congruence(previous[:-1], entities)
-    pairs = linear_sum_assignment(scores, maximize=True)
+    pairs = scipy.optimize.linear_sum_assignment(scores, maximize=True)
     entities = [factor.take(pairs[1], axis=1) for factor in entities]
     carry = carry_between(previous[:-1], entities, nonnegative)
     time = previous[-1] @ carry

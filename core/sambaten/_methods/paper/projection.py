@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # which loads `optimize`, a slow import, only on first use
 
 from sambaten._algebra import CPModel
 from sambaten._types import Floats, Ints
@@ -54,7 +54,9 @@ class Merger:
         # A component that sleeps in all the old slices drawn is still known by its entities.
         scores = congruence * np.where(time.cosine > 0, time.cosine, 1) * (congruence >= _MATCH)
         unmatched = (congruence < _CLOSE_MATCH).all(axis=0)
-        for column, found in zip(*linear_sum_assignment(scores, maximize=True), strict=True):
+        for column, found in zip(
+            *scipy.optimize.linear_sum_assignment(scores, maximize=True), strict=True
+        ):
             pair = column, found
             if congruence[pair] < _MATCH:
                 continue

@@ -10,8 +10,8 @@ from sambaten import InputError
 from sambaten_producer._files.checking import EventReader
 from sambaten_producer._files.columns import choose_columns, sampled
 from sambaten_producer._files.damage import warnings_about
+from sambaten_producer._files.formats import Opened
 from sambaten_producer._files.members import naming
-from sambaten_producer._files.opening import Opened
 from sambaten_producer._files.runs import Events
 from sambaten_producer._files.spelling import spell
 from sambaten_producer._files.table import BadRows, EmptyError, Table, plural, quote

@@ -12,7 +12,7 @@ from sambaten_producer._files.containers import COMPRESSED, Content, written
 from sambaten_producer._files.decoding import Text
 from sambaten_producer._files.delimited import DelimitedTable
 from sambaten_producer._files.dialect import sniff
-from sambaten_producer._files.members import Member, is_archive, naming
+from sambaten_producer._files.members import InnerFile, is_archive, naming
 from sambaten_producer._files.sheets import OLD_MAGIC
 from sambaten_producer._files.table import SAMPLE_ROWS, BadRows, EmptyError, Rows, Table
 from sambaten_producer._files.tensor_files import NPY_MAGIC, FrosttReader, NpyReader, TensorReader
@@ -29,7 +29,7 @@ class Opened:
 
 
 def open_all(
-    members: Generator[Member], settings: InputSettings, signed: bool
+    members: Generator[InnerFile], settings: InputSettings, signed: bool
 ) -> Generator[Opened]:
     """Each is open until the next is asked for."""
     with closing(members):
@@ -41,7 +41,7 @@ def open_all(
 
 
 def _open(
-    member: Member, settings: InputSettings, signed: bool, stack: ExitStack
+    member: InnerFile, settings: InputSettings, signed: bool, stack: ExitStack
 ) -> Table | TensorReader | InputError | None:
     if member.content is None:
         return None
