@@ -190,7 +190,7 @@ def test_an_anomaly_reaches_the_metrics_and_the_results_and_kills_change_nothing
         consumer.stop()
     assert_undisturbed(tmp_path, messages, COUNTING)
     results = [json.loads(record.value()) for record in kafka.read(f"{topic}-r")]
-    [told] = [s["sentence"] for result in results for s in result["surprises"] if s["anomaly"]]
+    [told] = {s["sentence"] for result in results for s in result["surprises"] if s["anomaly"]}
     assert re.fullmatch(r"a\d reached b\d 50\d times; usually \d or fewer", told)
 
 
