@@ -40,6 +40,13 @@ def _several(value: Any) -> tuple[str, ...]:
     return tuple(name.strip() for item in items for name in str(item).split(","))
 
 
+def weekday_for(pattern: str) -> tuple[str, str]:
+    """What to append to a pattern and to its text, as strptime ignores a week without a day."""
+    if not re.search("%[UWV]", pattern) or re.search("%[aAwudj]", pattern):
+        return "", ""
+    return " %w", " 0" if "%U" in pattern else " 1"
+
+
 def _time_format(value: Any) -> str:
     if "%" not in text(value):
         if value not in TIME_FORMATS:
@@ -47,8 +54,9 @@ def _time_format(value: Any) -> str:
                 f"give a pattern such as %d.%m.%Y, or one of {', '.join(TIME_FORMATS)}"
             )
         return str(value)
+    pattern = value + weekday_for(value)[0]
     try:
-        datetime.strptime(datetime(2024, 3, 4, tzinfo=UTC).strftime(value), value)
+        datetime.strptime(datetime(2024, 3, 4, tzinfo=UTC).strftime(pattern), pattern)
     except (ValueError, re.error) as error:
         raise ValueError(f"strptime does not take this pattern ({error})") from None
     return str(value)

@@ -63,6 +63,12 @@ def test_each_missing_right_is_named_at_the_start(guarded, tmp_path):
     said = run("produce", *source, *place, env=env, expect=1, timeout=120).stderr
     assert said.endswith("lacks Read on the topic clicks\n")
 
+    grant(guarded, "WRITE", "TOPIC", guarded.create_topic("drop"))
+    (tmp_path / "events.csv").write_text("a,b,60\n")
+    for _ in range(2):  # the second time there is a history, which it may not read
+        said = run("produce", tmp_path / "events.csv", *place[:3], "drop", env=env).stderr
+    assert "its past is unknown" in said and "Sent 1 events" in said
+
 
 def test_oauthbearer_without_a_source_of_tokens_is_refused(tmp_path):
     env = {

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -132,6 +133,19 @@ def test_it_shares_its_folders_with_the_commands(model, tmp_path):
         in run("fit", tmp_path / "posts.csv", "--state", tmp_path / "shell").stderr
     )
     assert len(EventModel.load(tmp_path / "shell").activity()) == 3 * DAYS
+
+
+@pytest.mark.parametrize("stream", ["half-life", "order-4", "undirected", "dense"])
+def test_a_model_of_the_first_release_loads_and_saves(stream, tmp_path):
+    stored = Path(__file__).parents[1] / "state" / "fixtures" / "streams-1"
+    loaded = EventModel.load(stored, stream)
+    loaded.save(tmp_path)
+    before, after = (read_snapshot(folder, stream)[1] for folder in (stored, tmp_path))
+    np.testing.assert_equal(after.factors, before.factors)
+    assert len(loaded.groups()) == len(before.weights) and len(loaded.members())
+    cell = (*(labels[0] for labels in before.labels), int(before.slices.start[0]))
+    value = before.weights @ np.prod([factor[0] for factor in before.factors], axis=0)
+    assert loaded.expected([cell]).value[0] == pytest.approx(value)
 
 
 def test_it_behaves_as_an_estimator(model):

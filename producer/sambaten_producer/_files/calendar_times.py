@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
 from sambaten_producer._files.dates import MONTHS
+from sambaten_producer._settings import weekday_for
 
 _YEAR = r"(?P<year>[12]\d{3})"
 _NAME = rf"(?P<name>{'|'.join(MONTHS)})\.?"
@@ -22,6 +24,7 @@ _PERIODS = [
         rf"(?P<first>{_YEAR}-\d\d-\d\d)/\d{{4}}-\d\d-\d\d",  # a week, as pandas writes it
     )
 ]
+_CLOCKS = ("%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -50,17 +53,22 @@ def _first_day(fields: dict[str, str]) -> date:
 
 def pattern_reader(pattern: str) -> Callable[[str], int | None]:
     """Gives epoch seconds, or None. A time without a zone is in UTC."""
+    more, added = weekday_for(pattern)
+    patterns = [pattern + more]
+    if not re.search("%[HIMSXcp]", pattern):  # a time of day may come from another column
+        patterns += [f"{pattern} {clock}{more}" for clock in _CLOCKS]
 
     def read(text: str) -> int | None:
-        try:
-            moment = datetime.strptime(text, pattern)
-            return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
-        except (ValueError, OverflowError):
-            return None
+        for own in patterns if ":" in text else patterns[:1]:
+            with suppress(ValueError, OverflowError):
+                moment = datetime.strptime(text + added, own)
+                zoned = moment.replace(tzinfo=moment.tzinfo or UTC)
+                return (zoned - _EPOCH) // timedelta(seconds=1)
+        return None
 
     return read
 
 
 def is_coarse(pattern: str) -> bool:
-    """Whether it tells nothing finer than a month."""
-    return set(re.findall("%(.)", pattern)) <= set("YymbB%")
+    """Whether it tells nothing finer than a week."""
+    return set(re.findall("%(.)", pattern)) <= set("YyGmbBUWV%")

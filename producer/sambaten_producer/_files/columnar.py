@@ -3,6 +3,7 @@
 A nested field's column is named by its dotted path, which passes through lists.
 """
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
@@ -22,6 +23,9 @@ from sambaten_producer._files.table import SAMPLE_ROWS, BadRows, EmptyError, Row
 
 PARQUET_MAGIC, FEATHER_MAGIC = b"PAR1", b"ARROW1\0\0"
 _BATCH_ROWS = 2**18
+# By pandas' name: NumPy's unit, how many of it a period has, and where period 0 begins.
+_PERIODS = {"Y-DEC": ("Y", 1, 0), "A-DEC": ("Y", 1, 0), "Q-DEC": ("M", 3, 0), "M": ("M", 1, 0)}
+_PERIODS |= {"W-SUN": ("D", 7, -10), "D": ("D", 1, 0), "h": ("h", 1, 0), "min": ("m", 1, 0)}
 _MOST_ITEMS = 2**27  # of one batch, whose lists multiply
 
 _Path: TypeAlias = tuple[str, ...]
@@ -141,8 +145,26 @@ def _select(
 
 def _field(values: pa.Array | pa.RecordBatch, key: str) -> pa.Array:
     if isinstance(values, pa.RecordBatch):
-        return values.column(values.schema.names.index(key))
+        place = values.schema.names.index(key)
+        return _dated(values.column(place), values.schema.field(place))
     return pc.struct_field(values, [key])
+
+
+def _dated(column: pa.Array, field: pa.Field) -> pa.Array:
+    """pandas stores a period as its number since 1970, and its length beside the column."""
+    about = field.metadata or {}
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        column, length = column.storage, field.type.freq
+    elif about.get(b"ARROW:extension:name") == b"pandas.period":
+        length = json.loads(about[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return column
+    if length not in _PERIODS:
+        raise pa.ArrowInvalid(f"{field.name} holds periods of {length}; save their start_time")
+    unit, count, first = _PERIODS[length]
+    numbers = column.fill_null(0).to_numpy() * count + first
+    absent = column.is_null().to_numpy(zero_copy_only=False)
+    return pa.array(numbers.astype(f"M8[{unit}]").astype("M8[s]"), mask=absent)
 
 
 def _combine(

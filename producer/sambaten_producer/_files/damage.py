@@ -75,7 +75,7 @@ def _a_list(labels: Sequence[str]) -> str | None:
     """One label that shows the column to hold lists, and not names such as `Lee, Ann`."""
     several = [label for label in labels if re.search(r"[,;| ]|^[\[{(]", label)]
     for label in several:
-        if re.fullmatch(r"""\[[-\d, ]*\]|[\[{(]u?['"].*['"],?[\]})]""", label):
+        if re.fullmatch(r"""\[[-\d, ]*\]|\w*\(?[\[{(]u?['"].*['"],?[\]})].*""", label):
             return label
     splitter = Splitter()
     lists = {label: splitter.items(label) or [] for label in several[:2000]}

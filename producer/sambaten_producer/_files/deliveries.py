@@ -85,10 +85,10 @@ class Planner:
                 sums = self._digests.from_start(rest.start, lengths).tolist()
                 pairs = ((n, f"{own:016x}") for n, own in zip(lengths.tolist(), sums, strict=True))
                 found = [pair for pair in pairs if pair[1] in self._known[pair[0]]]
-            file_digests = file.matched.copy()
-            file.matched |= {digest for _, digest in found}
-            if not (new := [length for length, digest in found if digest not in file_digests]):
+            # Each earlier file counts once here, so a row that is written twice stays two events.
+            if not (new := [length for length, digest in found if digest not in file.matched]):
                 return
+            file.matched |= {digest for _, digest in found}
             file.taken += new[-1]
 
     def _deliver(self, spans: Sequence[tuple[_File, int, int]], *, last: bool = False) -> Delivery:
@@ -120,14 +120,16 @@ class Planner:
         producers = self._history.unlisted_files(self._earlier)
         for file in self._files if producers else ():
             lengths = {len(file.positions), *self._history.unlisted_events}
-            for length in sorted(n for n in lengths if 0 < n <= len(file.positions)):
+            for length in sorted(
+                (n for n in lengths if 0 < n <= len(file.positions)), reverse=True
+            ):
                 delivery = self._deliver([(file, 0, length)])
                 if delivery.manifest.producer in producers:
                     producers.remove(delivery.manifest.producer)
                     self._remember(delivery.manifest.files)
                     yield delivery
-                else:
-                    delivery.cells.close()
+                    break
+                delivery.cells.close()
 
     def _unfinished(self) -> Iterator[Delivery]:
         """A delivery that was broken off is made again, though its files may since have grown."""

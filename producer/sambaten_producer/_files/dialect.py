@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sambaten import InputError
+from sambaten_producer._files.dates import looks_like_date
 from sambaten_producer._files.header import Profile, names_a_time
 from sambaten_producer._files.roles import count_roles, looks_like_time, recognisable
 from sambaten_producer._files.table import EmptyError, quote
@@ -17,7 +18,6 @@ STAND_IN = "\x01"  # takes the place of a delimiter that is not a single byte
 
 # In order of preference: a file with semicolons may also hold commas, but seldom the reverse.
 _DELIMITERS = ("\t", ";", "|", ",")
-_DOUBLE_COLONS = re.compile(r"[^,;|\t]+?(?:::[^,;|\t:]+){2,}")  # as MovieLens has them
 _JUDGED_ROWS = 200
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)', re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
@@ -77,7 +77,7 @@ def sniff(
     """Raises InputError if the lines hold no table with a time in it."""
     tried = [delimiter] if delimiter else [*_DELIMITERS, SPACES]
     written = delimiter if delimiter and len(delimiter.encode()) > 1 else None
-    if not delimiter and lines and all(map(_DOUBLE_COLONS.fullmatch, lines[-3:])):
+    if not delimiter and lines and all(map(_has_double_colons, lines[-3:])):
         written = "::"
     if written:
         lines, tried = [line.replace(written, STAND_IN) for line in lines], [STAND_IN]
@@ -98,6 +98,13 @@ def sniff(
     dialect = replace(dialect, starts_with_text=2 * sum(map(_is_numeric, firsts)) <= len(firsts))
     content = {number: line for number, line in content.items() if not dialect.is_comment(line)}
     return _find_start(dialect, content, lines)
+
+
+def _has_double_colons(line: str) -> bool:
+    """As MovieLens has them, and not within IPv6 addresses that other delimiters stand between."""
+    cells = line.split("::")
+    plain = (looks_like_date(cell) or not re.search(r"[,;|\s]", cell) for cell in cells)
+    return len(cells) >= 3 and all(plain)
 
 
 def _join_quoted(lines: Sequence[str]) -> dict[int, str]:

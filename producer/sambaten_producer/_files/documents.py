@@ -92,6 +92,8 @@ def _frame_rows(value: Any) -> Iterable[Any] | None:
     numbered = [all(key.isdigit() for key in keys) for keys in (value, parts[0])]
     if numbered == [True, False] or (numbered[0] == numbered[1] and len(parts) > len(parts[0])):
         return parts
+    if len(parts) < 3:
+        return None
     return ({name: part[key] for name, part in value.items()} for key in parts[0])
 
 

@@ -91,12 +91,18 @@ def _choose(
         raise _DoubtError("has no two columns of labels beside the time", times[-1])
     if len(times) > 1 and not all(time.place in taken for time in times):
         either = " or ".join(spell(columns, [column]) for column in times[:_SHOWN])
-        raise _DoubtError(f"the time may be in column {either}", times[-1])
+        raise _DoubtError(f"the time may be in column {either}", _likeliest_time(times))
     if flaw := _flaw(pair, left):
         pair = _second_choice(left)
-        if len(pair) != 2 or _flaw(pair, pair) or (target and target not in pair):
+        unfit = len(pair) != 2 or any(_unfit(column, has_rivals=True) for column in pair)
+        if unfit or _flaw(pair, pair) or (target and target not in pair):
             raise _DoubtError(f"cannot tell who meets whom, as {flaw}", times[0])
     return [*pair, times[0]]
+
+
+def _likeliest_time(times: Sequence[Column]) -> Column:
+    """`created_at` rather than `user.created_at`, and of equals the last."""
+    return min(reversed(times), key=lambda column: column.name.count("."))
 
 
 def _second_choice(left: Sequence[Column]) -> list[Column]:
@@ -135,6 +141,8 @@ def _flaw(pair: Sequence[Column], left: Sequence[Column]) -> str | None:
 def _unfit(column: Column, *, has_rivals: bool) -> str | None:
     words, many = set(column.words), len(column.cells) >= _EVIDENCE
     own_id = bool(column.name) and words <= (_RECORD_WORDS if has_rivals else roles.ROW_WORDS)
+    if has_rivals and len(column.cells) >= 4 * _EVIDENCE and "id" in words:  # such as review_id
+        own_id |= not column.is_named(SOURCE_WORDS | _GOAL_WORDS)
     if many and column.is_distinct and own_id:
         return "only numbers the rows"
     if not has_rivals:
@@ -183,7 +191,9 @@ def _likely(columns: Sequence[Column]) -> list[Column]:
     ]
     if not fit:
         return []
-    source = roles.best_named(fit, SOURCE_WORDS) or fit[0]
+    # A tweet's `source` is the program that sent it, and has fewer values than its user.
+    named = [c for c in fit if c.is_named(SOURCE_WORDS) and not c.is_named(_GOAL_WORDS)]
+    source = max(named, key=lambda c: (c.within is None, len(set(c.cells))), default=fit[0])
     others = [column for column in fit if column is not source]
     return [source, *sorted(others, key=lambda column: _rank_as_target(column, source))]
 

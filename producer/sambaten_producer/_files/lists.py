@@ -15,6 +15,7 @@ from sambaten._types import Ints
 
 _MARKS = re.compile("[,;|]")
 _BRACKETS = re.compile(r"(?s)\[(.*)\]|\{(.*)\}|c?\((.*)\)")  # also a set, a tuple or R's vector
+_WRAPPED = re.compile(r"(?s)(?:(?:frozen)?set|array|character)\(([\[{].*[\]}])?0?(?:, dtype=.*)?\)")
 _QUOTED = r"""u?(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 # NumPy writes no commas between the items.
 _ITEM = re.compile(rf"""(?s)\s*(?:({_QUOTED})|([^\s,;|'"\[\]{{}}]+))\s*[,;|]?""")
@@ -34,6 +35,8 @@ class Splitter:
 
     def items(self, cell: str) -> list[str] | None:
         """None if it is a list of something other than text and numbers."""
+        if wrapped := _WRAPPED.fullmatch(cell):
+            cell = wrapped[1] or "[]"
         if match := _BRACKETS.fullmatch(cell):
             cell = match[match.lastindex or 0]
             if re.search(r"""['"{\[]""", cell):
@@ -42,7 +45,7 @@ class Splitter:
         if re.search(r"<[^<>\s]+@[^<>\s]+>", cell):  # a display name may hold a comma
             found = [address for _, address in getaddresses([cell.replace(";", ",").strip(", ")])]
             return found if all(found) else None
-        return [] if cell in ("set()", "character(0)") else self._plain(cell)
+        return self._plain(cell)
 
     def _plain(self, cell: str) -> list[str]:
         at_spaces = self._spaces_split and not _MARKS.search(cell)

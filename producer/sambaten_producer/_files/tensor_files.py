@@ -102,6 +102,8 @@ def _frostt_dialect(lines: Sequence[str]) -> Dialect:
         raise InputError("holds no entries: give lines of indices, each with a value")
     widths = Counter(map(len, rows.values()))
     (start, first), *others = rows.items()
+    if first in (["tensor"], ["ktensor"]):
+        raise InputError(f"holds a {first[0]}: export it as an sptensor, or save it as .npy")
     if first == ["sptensor"] and len(others) > 3:  # then the order, the shape and the count
         order = len(others[1][1])
         if others[2][1] != [str(len(others) - 3)] and len(lines) < SAMPLE_ROWS:

@@ -5,6 +5,7 @@ import random
 import re
 from datetime import UTC, datetime
 
+import pandas as pd
 import pytest
 
 from sambaten import InputError
@@ -29,6 +30,7 @@ def lines(make):
         (table("post_id,user_id,username,page,time", "{n},{u},n{u},p{v},{t}"), "user_id,page,time"),
         (table("who,handle,page,lang,time", "{u},n{u},p{v},l{n},{t}"), "who,page,time"),
         (table("site,who,page,city,time", "x,{u},p{v},c{n},{t}"), "who,page,time"),
+        (table("review_id,user_id,shop,time", "r{n},{u},p{v},{t}"), "user_id,shop,time"),
         (table("uuid,who,page,time", "a{n}f,{u},p{v},{t}"), "who,page,time"),
         (table("user,text,topic,time", "{u},so true {n},h{v},{t}"), "user,topic,time"),
     ],
@@ -133,6 +135,8 @@ def test_missing_labels_and_self_loops_can_be_left_out(load):
         ("2023-H2", "2023-07-01", {}),
         ("2023-W10", "2023-03-06", {}),
         ("2023-03-06/2023-03-12", "2023-03-06", {}),
+        ("2023/10", "2023-03-06", {"time_format": "%Y/%W"}),
+        ("10 of 2023", "2023-03-06", {"time_format": "%V of %G"}),
         ("2023030600", "2023-03-06", {"time_format": "%Y%m%d%H"}),
         ("2023\u5e743\u67086\u65e5", "2023-03-06", {"time_format": "%Y\u5e74%m\u6708%d\u65e5"}),
         ("day 65 of 2023 +0000", "2023-03-06", {"time_format": "day %j of %Y %z"}),
@@ -153,6 +157,24 @@ def test_numbers_that_may_be_dates(load):
         load("a,b,time\nx,y,2024030400\nx,y,2024030407\n")
     with pytest.raises(InputError, match=r"line 3.*does not match --time-format %Y"):
         load("a,b,time\nx,y,2024\nx,y,24\n", time_format="%Y")
+
+
+def test_a_pattern_for_the_date_takes_the_time_of_day_beside_it(load):
+    cells = load("a,b,date,time\nx,y,02/01/1970,10:15\n", time_format="%d/%m/%Y", window=1).cells
+    assert cells == {("x", "y", 86_400 + 36_900): 1}
+
+
+@pytest.mark.parametrize("length", ["Y", "Q", "M", "W", "D", "h"])
+def test_the_periods_of_pandas_in_parquet(length, load):
+    period = pd.Period("2024-05-08 10:00", length)
+    content = pd.DataFrame({"a": ["x"], "b": ["y"], "time": [period]}).to_parquet()
+    assert load(content, window=1).cells == {("x", "y", period.start_time.timestamp()): 1}
+
+
+def test_ipv6_addresses_are_not_cut_at_their_colons(load):
+    assert load("2001::1 2001::2 1700000000\n", window=1).cells == {
+        ("2001::1", "2001::2", 1_700_000_000): 1
+    }
 
 
 def test_the_header_of_the_tensor_toolbox(load):

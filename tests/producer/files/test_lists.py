@@ -27,6 +27,8 @@ TEXTS = {
     "python 2": lambda tags: repr(tags).replace("'t", "u't"),
     "tuple": lambda tags: repr(tuple(tags)),
     "set": lambda tags: repr(set(tags)),
+    "frozenset": lambda tags: repr(frozenset(tags)),
+    "numpy's repr": lambda tags: f"array({tags}, dtype=object)",
     "numpy": lambda tags: repr(tags).replace(",", ""),
     "bare": lambda tags: f"[{', '.join(tags)}]",
     "postgres": lambda tags: "{" + ",".join(tags) + "}",
