@@ -168,9 +168,7 @@ def measure(run: Run) -> Section:
                 ]
             )
         targets.append(
-            at_least(
-                f"{loss}: found on day {last}", round(shown[early].found, 3), shown[last].found
-            )
+            at_least(f"{loss}: found on day {last}", shown[early].found, shown[last].found)
         )
         for name in "memory", "disk", "batch", "checkpoint":
             ratio = getattr(shown[last], name) / getattr(shown[middle], name)
