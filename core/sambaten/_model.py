@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import Tensor, warm_up
+from sambaten._algebra import SparseTensor, Tensor, warm_up
 from sambaten._data import Arrival, Intake, StreamData, gather
 from sambaten._errors import InputError
 from sambaten._methods import (
     InlineExecutor,
     PhaseTimer,
+    Prediction,
     Progress,
     RejectedUpdateError,
     Step,
@@ -21,12 +22,14 @@ from sambaten._methods import (
 )
 from sambaten._scoring import Detector, Journal, Lifecycle
 from sambaten._settings import MAX_AUTO_RANK, ModelSettings
-from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Totals, Update
-from sambaten._threads import single_threaded_blas
+from sambaten._snapshot import ComponentEvent, Segment, Snapshot, Surprise, Totals, Update
+from sambaten._threads import single_threaded_blas, together
 from sambaten._types import Ints, State
 from sambaten._wire import Layout, Message
 
 __all__ = ["Model", "warm_up"]
+
+_WORTH_A_THREAD = 100_000  # nonzeros of a batch that is scored beside its update
 
 
 class Model:
@@ -73,12 +76,11 @@ class Model:
         with timed("prepare"):
             arrivals = gather(messages, data.modes, self.layout.undirected)
             intake = self._take_in(arrivals, tuple(map(len, data.modes)))
-        with timed("score"):
             data.credit(intake)
-            fits = self._method.predict(intake.batch, earlier)
-            surprises = self._detector.score(intake.batch, fits, earlier, waiting == [])
+        step, gone = self._begin(intake, (max(starts), waiting or ()), executor, timed)
+        surprises, progress = self._score_and_update(step, earlier, waiting == [])
         slices = data.timeline.table(intake.batch.rows[-1])
-        progress = self._learn(intake, (max(starts), waiting or ()), executor, timed)
+        self._let_go(step, gone, max(starts))
         if progress and len(progress.ids):
             with timed("score"):
                 self._detector.assign(intake.batch.rows[0], progress.ids, progress.amounts())
@@ -118,7 +120,10 @@ class Model:
         """`fold` for slices whose entities are numbers: nothing is labelled, scored or evicted."""
         arrivals = {t: Arrival(cells, 0) for t, cells in enumerate(slices, self.totals.slices)}
         sizes = tuple(map(max, self._data.sizes, *(cells.shape for cells in slices)))
-        self._learn(self._take_in(arrivals, sizes), (max(arrivals), ()), executor, PhaseTimer())
+        intake = self._take_in(arrivals, sizes)
+        step, gone = self._begin(intake, (max(arrivals), ()), executor, PhaseTimer())
+        self._update(step)
+        self._let_go(step, gone, max(arrivals))
 
     @single_threaded_blas()
     def snapshot(self) -> Snapshot:
@@ -187,14 +192,14 @@ class Model:
             self._lifecycle.rescale(intake.ratio)
         return intake
 
-    def _learn(
+    def _begin(
         self,
         intake: Intake,
         front: tuple[int, Sequence[int]],
         executor: Executor | None,
         timed: PhaseTimer,
-    ) -> Progress | None:
-        """Update the method, then let old slices go. None if the update was rejected.
+    ) -> tuple[Step, Ints]:
+        """Also gives the time rows that must leave memory.
 
         `front` holds the batch's last start, and those that wait for later batches.
         """
@@ -203,18 +208,49 @@ class Model:
             leaving, gone = data.overflow(*front)
             self._choose_rank(random)
         what = intake.batch, intake.replaced, leaving, intake.decay, self._rank, data
-        step, progress = Step(*what, random, executor or InlineExecutor(), timed), None
+        step = Step(*what, random, executor or InlineExecutor(), timed)
+        with np.errstate(all="ignore"):
+            self._method.begin(step)
+        return step, gone
+
+    def _score_and_update(
+        self, step: Step, earlier: int, unfinished: bool
+    ) -> tuple[tuple[Surprise, ...], Progress | None]:
+        """Once the predictions are made, neither reads what the other changes."""
+
+        def score(fits: Iterable[Prediction]) -> tuple[Surprise, ...]:
+            with step.timed("score"):
+                return self._detector.score(step.batch, fits, earlier, unfinished)
+
+        with step.timed("score"):
+            fits: Iterable[Prediction] = self._method.predict(step.batch, earlier)
+            tensor = step.batch.tensor
+            if large := isinstance(tensor, SparseTensor) and tensor.nonzeros >= _WORTH_A_THREAD:
+                fits = list(fits)
+        if not large:
+            return score(fits), self._update(step)
+        progress, surprises = together(lambda: self._update(step), lambda: score(fits))
+        return surprises, progress
+
+    def _update(self, step: Step) -> Progress | None:
+        """None if the update was rejected."""
         with suppress(RejectedUpdateError), np.errstate(all="ignore"):  # methods check results
             progress = self._method.update(step)
             self._samples = progress.samples
-            if data.weighted_energy > 0:
-                self._explained = progress.explained / data.weighted_energy
-        data.totals = data.totals.plus(updates=1, rejected_updates=int(progress is None))
-        data.retire(leaving, front[0])
+            if step.data.weighted_energy > 0:
+                self._explained = progress.explained / step.data.weighted_energy
+            return progress
+        step.data.totals = step.data.totals.plus(rejected_updates=1)
+        return None
+
+    def _let_go(self, step: Step, gone: Ints, newest: int) -> None:
+        """End the step: old slices leave the summary, and those that are `gone` leave memory."""
+        data = self._data
+        data.totals = data.totals.plus(updates=1)
+        data.retire(step.leaving, newest)
         if len(gone):
             kept = np.delete(np.arange(len(data.timeline)), gone)
             data.move_to_archive(kept, gone, *self._method.archive(kept, gone))
-        return progress
 
     def _choose_rank(self, random: np.random.Generator) -> None:
         """At the first batch, and again whenever the stream has doubled."""

@@ -70,6 +70,9 @@ def task_count(work: int, per_task: int) -> int:
 
 def run_tasks(task: Callable[[int], object], count: int) -> None:
     """Call `task(0)` to `task(count - 1)`, on this thread and on as many others as may help."""
+    if count == 1:
+        task(0)
+        return
     numbers = iter(range(count))
 
     def drain() -> None:
@@ -97,6 +100,20 @@ def map_tasks(
     return [results[k] for k in range(len(items))]
 
 
+def map_spans(function: Callable[[slice], _Result], size: int, most: int) -> list[_Result]:
+    """For spans of about `most` that cover `range(size)`, on threads. There is at least one."""
+    count = max(1, round(size / most))
+    if count == 1:
+        return [function(slice(0, size))]
+    spans = [slice(size * k // count, size * (k + 1) // count) for k in range(count)]
+    return map_tasks(function, spans, _WORK_PER_ITEM * count)
+
+
+def together(*jobs: Callable[[], Any]) -> list[Any]:
+    """Their results. This thread begins with the first, and others take the rest if they are free."""
+    return map_tasks(lambda job: job(), jobs, _WORK_PER_ITEM * len(jobs))
+
+
 @cache
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """One per process, because a forked child inherits a pool without its threads."""
@@ -105,7 +122,7 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 @cache
 def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (loads the BLAS that compiled kernels call)
+    import numpy as np  # noqa: F401  (loads it)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -9,12 +9,13 @@ from operator import attrgetter
 
 import numpy as np
 
+from sambaten._labels import Labels
 from sambaten._types import State
 from sambaten._wire import Layout, Message, Part
 
-# Python's own share of the memory that a part and a label take.
+# The memory that a part and a label take besides their content.
 _PART_BYTES = 1024
-_LABEL_BYTES = 64
+_LABEL_BYTES = 8
 _PART_COLUMNS = ("start", "events", "cells", "bytes")
 _START = attrgetter("start")
 
@@ -63,7 +64,7 @@ class Buffer:
         if not parts:
             return
         message = message.with_parts(sorted(parts, key=_START))
-        label_bytes = sum(_LABEL_BYTES * len(n) + sum(map(len, n)) for n in message.labels)
+        label_bytes = sum(_LABEL_BYTES * len(n) + len(Labels.of(n).text) for n in message.labels)
         cells = [len(part.values) for part in message.parts]
         cell_bytes = 8 + 4 * len(message.labels) + label_bytes // max(sum(cells), 1)
         self._hold(_Held(message, [_PART_BYTES + cell_bytes * count for count in cells]))
@@ -122,7 +123,7 @@ class Buffer:
                 | {"labels": [*map(len, m.labels)]}
                 for m in messages
             ],
-            "labels": [[name for names in mode for name in names] for mode in labels],
+            "labels": list(map(Labels.join, labels)),
             "parts": dict(zip(_PART_COLUMNS, np.array(rows, np.int64).T, strict=True)),
             "indices": np.concatenate([part.indices for part in parts], axis=1),
             "values": np.concatenate([part.values for part in parts]),
@@ -139,7 +140,7 @@ class Buffer:
             parts.append(Part(start, events, indices, values))
         names, part = [iter(mode) for mode in state["labels"]], 0
         for header in state["messages"]:
-            labels = tuple(map(list, map(islice, names, header["labels"])))
+            labels = tuple(Labels.of([*own]) for own in map(islice, names, header["labels"]))
             span = slice(part, part := part + header["parts"])
             sender = header["producer"], header["position"]
             self._hold(

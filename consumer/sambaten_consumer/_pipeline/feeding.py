@@ -28,7 +28,7 @@ def feed(
     for _ in _steps(pipeline, messages, tally):
         if not go_on(tally):
             break
-        if pipeline.checkpoint_due():
+        if pipeline.checkpoint_due(awaited=False):
             pipeline.checkpoint()
     # A run of nothing but repeats leaves the folder as it was.
     if pipeline.must_checkpoint or before != (pipeline.counts.messages, pipeline.totals):

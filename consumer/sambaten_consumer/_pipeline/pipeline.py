@@ -222,12 +222,15 @@ class Pipeline:
         if self._folding:
             raise RuntimeError("a fold failed midway: close this pipeline and claim the stream")
 
-    def checkpoint_due(self, caught_up: bool = False) -> bool:
-        """Raises FencedError soon after another process has claimed the stream."""
+    def checkpoint_due(self, caught_up: bool = False, *, awaited: bool = True) -> bool:
+        """Raises FencedError soon after another process has claimed the stream.
+
+        If the first model is `awaited`, as by a live page, it is published at once.
+        """
         if self._erasures.time_to_look():
             self._owner.check()
             self._heed_requests()
-        first_model = self.snapshot is None and self.totals.updates > 0
+        first_model = awaited and self.snapshot is None and self.totals.updates > 0
         due = self._cadence.due(caught_up=caught_up)
         return due or first_model or self.must_checkpoint
 

@@ -9,6 +9,7 @@ from sambaten._algebra.als import (
 from sambaten._algebra.at_cells import (
     in_lanes as in_lanes,
     inner_products as inner_products,
+    rates_at as rates_at,
     values_at as values_at,
 )
 from sambaten._algebra.corcondia import fit_best_rank as fit_best_rank, get_rank as get_rank
@@ -19,9 +20,9 @@ from sambaten._algebra.em import (
     lifts as lifts,
     whole_strips as whole_strips,
 )
-from sambaten._algebra.growth import with_room as with_room
+from sambaten._algebra.growth import move_to_front as move_to_front, with_room as with_room
 from sambaten._algebra.jit import inlined as inlined, kernel as kernel
-from sambaten._algebra.lanes import padded as padded
+from sambaten._algebra.lanes import padded as padded, prefetch_item as prefetch_item, word_at as word_at
 from sambaten._algebra.layouts import (
     TensorLayout as TensorLayout,
     lay_out as lay_out,
@@ -39,12 +40,13 @@ from sambaten._algebra.solving import (
 )
 from sambaten._algebra.strata import Strata as Strata
 from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
-from sambaten._algebra.tall import cross_product as cross_product
+from sambaten._algebra.tall import by_rows as by_rows, cross_product as cross_product, tall_product as tall_product
 from sambaten._algebra.tensor import (
     CPModel as CPModel,
     DenseTensor as DenseTensor,
     SparseTensor as SparseTensor,
     Tensor as Tensor,
+    by_time as by_time,
     densest_form as densest_form,
     energy as energy,
     gram_of as gram_of,

@@ -1,13 +1,16 @@
-"""A model's components, evaluated at the cells of one slice."""
+"""A model's components, evaluated at given cells."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sambaten._algebra.jit import inlined, kernel
-from sambaten._algebra.lanes import LANES, add_scaled, load, multiply, padded, store, zeros
+from sambaten._algebra.lanes import LANES, add_scaled, lane_sum, load, multiply, padded, prefetch, store, zeros
+from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
 
+_CELLS_PER_TASK, _AHEAD = 50_000, 8
 _CELLS_PER_SUM = 256  # summed in float32, before the sum moves to float64
 
 
@@ -16,6 +19,40 @@ def in_lanes(factor: Floats) -> Floats:
     missing = padded(factor.shape[1]) - factor.shape[1]
     whole = np.pad(factor, ((0, 0), (0, missing))) if missing else factor
     return np.require(whole, np.float32, ["C", "W"])
+
+
+def rates_at(indices: Ints, entities: Sequence[Floats], scale: Floats, time: Floats) -> Floats:
+    """The model at cells of any slices, with each entity factor's columns times `scale`.
+
+    The factors are float32, in whole strips of 16 columns.
+    """
+    rates = np.empty(indices.shape[1], np.float32)
+    model = tuple(entities), scale.astype(np.float32), np.ascontiguousarray(time, np.float32)
+    map_spans(lambda k: _rates(indices, *model, rates, k.start, k.stop), len(rates), _CELLS_PER_TASK)
+    return rates
+
+
+@kernel
+def _rates(
+    indices: Ints,
+    rows: tuple[Floats, ...],
+    scale: Floats,
+    time: Floats,
+    rates: Floats,
+    first: int,
+    last: int,
+) -> None:
+    width, zero = len(scale), zeros(scale, 16)
+    for cell in range(first, last):
+        total, soon = zero, min(cell + _AHEAD, last - 1)
+        for column in range(0, width, 16):
+            product = load(time, indices[len(rows), cell] * width + column, zero)
+            for mode in range(len(rows)):
+                prefetch(rows[mode], indices[mode, soon] * width + column, zero)
+                own = load(rows[mode], indices[mode, cell] * width + column, zero)
+                product = multiply(product, multiply(own, load(scale, column, zero)))
+            total = add_scaled(total, 1, product)
+        rates[cell] = lane_sum(total)
 
 
 @inlined

@@ -14,17 +14,21 @@ mood, keeps whatever component it began in. Two kinds of *doubt* loosen that. Ea
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.em_kernels import STRIP, entity_terms, share, time_terms
+from sambaten._algebra.em_kernels import STRIP, entity_terms, share, share_by_slice, sweep_alone, time_terms
 from sambaten._algebra.lanes import aligned_empty
 from sambaten._algebra.strata import Strata
-from sambaten._threads import run_tasks, task_count
+from sambaten._algebra.tall import by_rows
+from sambaten._threads import map_spans, run_tasks
 from sambaten._types import Floats
 
-_ENTRIES_PER_TASK = 300_000
+_ENTRIES_ALONE, _CELLS_PER_TASK = 1_000_000, 50_000
+_NO_PAIRS = np.empty(0, np.float32)
 _TIME_PRIOR = 0.03  # times the entities'; enough for a component to come back into a slice
 
 
@@ -46,8 +50,10 @@ def whole_strips(rank: int) -> int:
 def lifts(tallies: Floats, shares: Floats, prior: float) -> Floats:
     """How many times likelier each row is within each component than overall. 1 if unknown."""
     inverse = np.divide(1, shares, out=np.zeros(len(shares)), where=shares > 1e-12).astype("f")
-    totals = tallies.sum(axis=1, keepdims=True) + np.float32(prior)
-    lifted: Floats = (tallies * inverse + np.float32(prior)) / totals
+    totals = tallies @ np.ones(len(shares), np.float32) + np.float32(prior)
+    lifted: Floats = tallies * inverse
+    lifted += np.float32(prior)
+    lifted /= totals[:, None]
     return lifted
 
 
@@ -60,19 +66,27 @@ class EM:
     def __init__(
         self, strata: Strata, start: Sequence[Floats], prior: float, past: Past | None = None
     ) -> None:
-        """`start` holds tallies for every mode. They and `past` may lack some last columns."""
-        self.strata, self.prior = strata, prior
+        """`start` holds tallies for every mode, or no rows for zeros.
+
+        They and `past` may lack some last columns.
+        """
+        self.strata, self.prior = strata, float(prior)
         self.width = whole_strips(max(tallies.shape[1] for tallies in start))
         offsets = strata.offsets
         self._copied = int(offsets[-1] - offsets[2])  # rows of which each part has its own copy
-        self._stacked = self._stack(start, offsets[-1] + (strata.parts - 1) * self._copied)
-        self.tallies: list[Floats] = np.split(self._stacked, offsets[1:])[:-1]
-        self._terms = aligned_empty(offsets[-1], self.width, np.float32)
+        rows = int(offsets[-1]) + (strata.parts - 1) * self._copied
+        self._stacked = aligned_empty(rows, self.width, np.float32)
+        self._stacked[offsets[-1] :] = 0
+        self._modes = list(starmap(slice, pairwise(offsets.tolist())))
+        self.tallies: list[Floats] = [self._stacked[mode] for mode in self._modes]
+        for own, given in zip(self.tallies, start, strict=True):
+            _fill(own, given)
+        self._terms: Floats = np.empty((0, self.width), np.float32)  # of the last sweep
         self.remember(past)
 
     def remember(self, past: Past | None) -> None:
-        """Replace the history."""
-        self._history = self._stack(past.rows if past else [], self.strata.offsets[-2] * bool(past))
+        """Replace the history, whose rows are used where they lie."""
+        self.history = [_in_strips(rows) for rows in past.rows] if past else []
         self._past_mass = np.zeros(self.width)
         if past:
             self._past_mass[: len(past.mass)] = past.mass
@@ -83,19 +97,42 @@ class EM:
         own: Floats = self.strata.weights.astype(float) @ self.tallies[-1]
         return self._past_mass + own
 
-    def totals(self, mode: int) -> Floats:
-        """An entity mode's tallies with the history's."""
-        rows = slice(*self.strata.offsets[mode : mode + 2])
-        return self.tallies[mode] + (self._history[rows] if len(self._history) else 0)
+    def rest(self) -> None:
+        """Give up the memory that only `shared_by_slice` still needs."""
+        self._terms = np.empty((0, self.width), np.float32)
+
+    def empty(self) -> None:
+        """Give up all memory."""
+        self._stacked = self._terms = np.empty((0, self.width), np.float32)
+        self.tallies, self.history = [], []
+
+    def finish(self) -> list[Floats]:
+        """The tallies with the history's added. No sweep may follow."""
+        self.rest()
+        for own, history in zip(self.tallies, self.history, strict=False):
+            _add(own[:, : history.shape[1]], history)
+        self.history = []
+        return self.tallies
 
     def sweep(self, count: int, doubt: Doubt) -> None:
-        strata = self.strata
-        pairs = (
-            strata.usual_pair * np.float32(doubt.pairs) if doubt.pairs else np.empty(0, np.float32)
-        )
+        strata, time = self.strata, self._modes[-1]
+        if len(self._terms) < time.stop:
+            self._terms = aligned_empty(time.stop, self.width, np.float32)
+        pairs = strata.usual_pair * np.float32(doubt.pairs) if doubt.pairs else _NO_PAIRS
+        floor = 1e-32 ** (1 / len(strata.shape))  # so that a product of terms never underflows
+        for_time = _TIME_PRIOR * self.prior, float(doubt.time)
+        if strata.parts == 1 and not self.history and self._terms.size < _ENTRIES_ALONE:
+            cells = strata.rows, strata.values, strata.weights, time.start
+            state = self._stacked, self._terms, pairs, self._past_mass
+            constants, mirrored = (self.prior, floor, *for_time), strata.shape[0] * strata.symmetric
+            sweep_alone(cells, *state, constants, mirrored, count)
+            return
         for _ in range(count):
-            self._set_terms(doubt.time, pairs)
-            self._share(strata.values, self._stacked)
+            slices = self.tallies[-1], strata.weights, self._terms[time]
+            inverse = time_terms(*slices, self._past_mass, *for_time)
+            for mode in range(len(self._modes) - 1):
+                self._set_terms(mode, pairs, inverse, floor)
+            self._share()
             if strata.symmetric:  # rounding would otherwise let the two sides drift apart
                 self.tallies[0] += self.tallies[1]
                 self.tallies[0] /= 2
@@ -103,36 +140,27 @@ class EM:
 
     def shared_by_slice(self, values: Floats) -> Floats:
         """Other values of the same nonzeros, shared out as in the last sweep: (slices, width)."""
-        sums = self._stack([], len(self._stacked))
-        self._share(self.strata.arranged(values), sums)
-        return sums[slice(*self.strata.offsets[-2:])]
+        strata, first = self.strata, self._modes[-1].start
+        cells = strata.rows, strata.arranged(values), first, self._terms
 
-    def _stack(self, matrices: Sequence[Floats], rows: int) -> Floats:
-        stacked = aligned_empty(rows, self.width, np.float32)
-        filled = 0
-        for first, matrix in zip(self.strata.offsets, matrices, strict=False):
-            stacked[filled:first], filled = 0, first + len(matrix)
-            stacked[first:filled, : matrix.shape[1]] = matrix
-            stacked[first:filled, matrix.shape[1] :] = 0
-        stacked[filled:] = 0
-        return stacked
+        def shared(span: slice) -> Floats:
+            sums = np.zeros((strata.shape[-1], self.width), np.float32)
+            share_by_slice(*cells, sums, span.start, span.stop)
+            return sums
 
-    def _set_terms(self, time_doubt: float, pairs: Floats) -> None:
+        most = max(_CELLS_PER_TASK, 100 * strata.shape[-1])
+        return reduce(np.add, map_spans(shared, len(values), most))
+
+    def _set_terms(self, mode: int, pairs: Floats, inverse: Floats, floor: float) -> None:
         """Also clears the tallies."""
-        entities, modes = int(self.strata.offsets[-2]), len(self.strata.shape)
-        floor = 1e-32 ** (1 / modes)  # so that a product of terms never underflows
-        time = self.tallies[-1], self.strata.weights, self._terms[entities:]
-        inverse = time_terms(*time, self._past_mass, _TIME_PRIOR * self.prior, time_doubt)
-        common = self._stacked, self._history, self._terms, pairs, inverse, self.prior, floor
-        tasks = task_count(entities * self.width, _ENTRIES_PER_TASK)
-        run_tasks(
-            lambda k: entity_terms(*common, entities * k // tasks, entities * (k + 1) // tasks),
-            tasks,
-        )
+        tallies, rows = self.tallies[mode], self._modes[mode]
+        history = self.history[mode] if self.history else tallies[:0]
+        terms, pairs, common = self._terms[rows], pairs[rows], (inverse, self.prior, floor)
+        by_rows(lambda k: entity_terms(tallies[k], history[k], terms[k], pairs[k], *common), terms)
 
-    def _share(self, values: Floats, sums: Floats) -> None:
-        strata, parts, end = self.strata, self.strata.parts, self.strata.offsets[-1]
-        cells = strata.rows, values, strata.weights, strata.offsets[-2]
+    def _share(self) -> None:
+        strata, parts, end, sums = self.strata, self.strata.parts, len(self._terms), self._stacked
+        cells = strata.rows, strata.values, strata.weights, self._modes[-1].start
         for first in range(0, parts * parts, parts):
             bounds = strata.starts[first:]
             run_tasks(
@@ -144,3 +172,25 @@ class EM:
         for first in range(end, len(sums), self._copied or 1):
             sums[end - self._copied : end] += sums[first : first + self._copied]
             sums[first : first + self._copied] = 0
+
+
+def _in_strips(rows: Floats) -> Floats:
+    if missing := whole_strips(rows.shape[1]) - rows.shape[1]:
+        rows = np.pad(rows, ((0, 0), (0, missing)))
+    return np.require(rows, np.float32, ["C", "W"])
+
+
+def _fill(own: Floats, given: Floats) -> None:
+    """With zeros where `given` has no rows or columns."""
+
+    def fill(rows: slice) -> None:
+        if given.shape != own.shape:
+            own[rows] = 0
+        if len(given):
+            own[rows, : given.shape[1]] = given[rows]
+
+    by_rows(fill, own)
+
+
+def _add(own: Floats, more: Floats) -> None:
+    by_rows(lambda rows: np.add(own[rows], more[rows], out=own[rows]), own)

@@ -1,4 +1,4 @@
-"""The three passes of an EM sweep; `em` gives the formulas. Widths are whole strips."""
+"""The passes of an EM sweep; `em` gives the formulas. Widths are whole strips."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sambaten._types import Floats, Ints
 
 STRIP = 16  # columns: a cache line of floats
 
+_CHUNK = 32  # rows; a power of two
 _LEAST_SHARE = 1e-12  # of the mass; a lighter component is given up
 _TINY = np.float32(1e-36)
 
@@ -29,15 +30,18 @@ def time_terms(
 ) -> Floats:
     """Set the slices' terms and clear their tallies. Returns 1 / p, and 0 for an empty column."""
     width = len(past_mass)
-    shares = past_mass.copy()
+    shares, inverse, whole = np.empty(width), np.empty(width, np.float32), 0.0
+    for r in range(width):
+        shares[r] = past_mass[r]
     for row in range(len(tallies)):
         for r in range(width):
             shares[r] += max(weights[row], 1e-30) * tallies[row, r]
-    shares /= max(shares.sum(), 1e-300)
-    inverse = np.zeros(width, np.float32)
     for r in range(width):
+        whole += shares[r]
+    for r in range(width):
+        shares[r] /= max(whole, 1e-300)
         if shares[r] <= _LEAST_SHARE:
-            shares[r] = 0
+            shares[r] = inverse[r] = 0
         else:
             inverse[r] = 1 / shares[r]
     for row in range(len(tallies)):
@@ -60,38 +64,72 @@ def entity_terms(
     inverse: Floats,
     prior: float,
     floor: float,
-    first: int,
-    last: int,
 ) -> None:
     """Set these rows' terms, each summing to about 1, and clear their tallies.
 
-    `history` and `pairs` may be empty.
+    `history` and `pairs` may be empty, and `history` may lack the last strips. Each step goes over
+    a chunk of rows, so that one row's divisions and roots need not wait for another's.
     """
     width, zero = terms.shape[1], zeros(terms, 16)
-    for row in range(first, last):
-        sums = zero
-        for at in range(row * width, (row + 1) * width, STRIP):
-            counts = load(tallies, at, zero)
-            if len(history):
-                counts = add_scaled(counts, 1, load(history, at, zero))
-            store(tallies, at, zero)
-            store(terms, at, counts)
-            sums = add_scaled(sums, 1, counts)
-        scale = np.float32(1) / (lane_sum(sums) + np.float32(prior))
-        doubt = min(np.float32(1), pairs[row] * scale) if len(pairs) else np.float32(0)
-        least, sums = filled(np.float32(prior) * scale, zero), zero
-        for column in range(0, width, STRIP):
-            at = row * width + column
-            lift = add_scaled(
-                least, scale, multiply(load(terms, at, zero), load(inverse, column, zero))
-            )
-            if doubt > 0:
-                lift = add_scaled(add_scaled(zero, np.float32(1) - doubt, lift), doubt, roots(lift))
-            store(terms, at, lift)
-            sums = add_scaled(sums, 1, lift)
-        scale = np.float32(1) / (lane_sum(sums) + _TINY)
-        for at in range(row * width, (row + 1) * width, STRIP):
-            store(terms, at, add_scaled(filled(floor, zero), scale, load(terms, at, zero)))
+    known = history.shape[1] if len(history) else 0
+    scales = np.empty(_CHUNK, np.float32)
+    for first in range(0, len(terms), _CHUNK):
+        last = min(first + _CHUNK, len(terms))
+        for row in range(first, last):
+            sums = zero
+            for column in range(0, width, STRIP):
+                counts = load(tallies, row * width + column, zero)
+                if column < known:
+                    counts = add_scaled(counts, 1, load(history, row * known + column, zero))
+                store(tallies, row * width + column, zero)
+                store(terms, row * width + column, counts)
+                sums = add_scaled(sums, 1, counts)
+            scales[row & _CHUNK - 1] = np.float32(1) / (lane_sum(sums) + np.float32(prior))
+        for row in range(first, last):
+            scale = scales[row & _CHUNK - 1]
+            doubt = min(np.float32(1), pairs[row] * scale) if len(pairs) else np.float32(0)
+            least, sums = filled(np.float32(prior) * scale, zero), zero
+            for column in range(0, width, STRIP):
+                at = row * width + column
+                lift = multiply(load(terms, at, zero), load(inverse, column, zero))
+                lift = add_scaled(least, scale, lift)
+                if doubt > 0:
+                    lift = add_scaled(multiply(filled(np.float32(1) - doubt, zero), lift), doubt, roots(lift))
+                store(terms, at, lift)
+                sums = add_scaled(sums, 1, lift)
+            scales[row & _CHUNK - 1] = np.float32(1) / (lane_sum(sums) + _TINY)
+        for row in range(first, last):
+            scale = scales[row & _CHUNK - 1]
+            for column in range(0, width, STRIP):
+                at = row * width + column
+                store(terms, at, add_scaled(filled(floor, zero), scale, load(terms, at, zero)))
+
+
+@kernel
+def sweep_alone(
+    cells: tuple[Ints, Floats, Floats, int],
+    tallies: Floats,
+    terms: Floats,
+    pairs: Floats,
+    past_mass: Floats,
+    constants: tuple[float, float, float, float],
+    mirrored: int,
+    count: int,
+) -> None:
+    """Whole sweeps of one stratum with no history, for a thread that must not wait for the GIL.
+
+    The first `mirrored` rows are the same entities as the next.
+    """
+    rows, values, weights, time = cells
+    prior, floor, time_prior, time_doubt = constants
+    for _ in range(count):
+        inverse = time_terms(tallies[time:], weights, terms[time:], past_mass, time_prior, time_doubt)
+        entity_terms(tallies[:time], tallies[:0], terms[:time], pairs, inverse, prior, floor)
+        share(rows, values, weights, time, terms, tallies, np.int64(0), len(values), np.int64(0))
+        for row in range(mirrored):
+            for r in range(tallies.shape[1]):
+                mean = (tallies[row, r] + tallies[mirrored + row, r]) / np.float32(2)
+                tallies[row, r] = tallies[mirrored + row, r] = mean
 
 
 @kernel
@@ -154,3 +192,25 @@ def _share(
             for mode in range(2, time):
                 at = (rows[cell, mode] + shift) * width + column
                 store(tallies, at, add_scaled(load(tallies, at, zero), weighted, shares))
+
+
+@kernel
+def share_by_slice(
+    rows: Ints, values: Floats, first_slice: int, terms: Floats, sums: Floats, first: int, last: int
+) -> None:
+    """As `share`, for the slices alone."""
+    width, zero, time = terms.shape[1], zeros(terms, 16), rows.shape[1] - 1
+    products = np.empty(width, np.float32)
+    for cell in range(first, last):
+        total = zero
+        for column in range(0, width, STRIP):
+            product = load(terms, rows[cell, time] * width + column, zero)
+            for mode in range(time):
+                prefetch(terms, rows[cell + AHEAD, mode] * width + column, zero)
+                product = multiply(product, load(terms, rows[cell, mode] * width + column, zero))
+            store(products, column, product)
+            total = add_scaled(total, 1, product)
+        inverse, at = np.float32(1) / (lane_sum(total) + _TINY), (rows[cell, time] - first_slice) * width
+        for column in range(0, width, STRIP):
+            shares = add_scaled(zero, inverse, load(products, column, zero))
+            store(sums, at + column, add_scaled(load(sums, at + column, zero), values[cell], shares))

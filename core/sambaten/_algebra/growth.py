@@ -1,9 +1,13 @@
-"""Arrays that gain rows for as long as a stream runs."""
+"""Arrays that gain and lose rows for as long as a stream runs."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from sambaten._types import Ints
+
+_ROWS_AT_ONCE = 2**13
 
 
 def with_room(array: NDArray[Any], rows: int) -> NDArray[Any]:
@@ -13,3 +17,11 @@ def with_room(array: NDArray[Any], rows: int) -> NDArray[Any]:
     larger = np.zeros((max(rows, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def move_to_front(array: NDArray[Any], rows: Ints) -> None:
+    """Move these rows, which ascend, to the front, and zero the rest. The room stays for new ones."""
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        part = rows[first : first + _ROWS_AT_ONCE]
+        array[first : first + len(part)] = array.take(part, axis=0)
+    array[len(rows) :] = 0

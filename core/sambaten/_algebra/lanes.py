@@ -51,11 +51,11 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """For the arguments (array, offset, lanes)."""
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any = None) -> Any:
+    """For the arguments (array, offset, lanes); with a `kind` to point at, the first two do."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [offset]), arguments[2].type.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), (kind or arguments[2].type).as_pointer())
 
 
 def _zeros(_: Any, array: Any, count: Any) -> Any:
@@ -84,15 +84,36 @@ def _prefetch(_: Any, array: Any, offset: Any, like: Any) -> Any:
     """Ask for the cache lines that `load` would read. Harmless at any offset."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        first = builder.bitcast(_address(context, builder, signature, arguments), pointer)
-        for line in range(0, like.count * like.dtype.bitwidth // 8, _CACHE_LINE):
-            # For reading, to be kept close, and data rather than code.
-            builder.call(function, [builder.gep(first, [number(line)]), *map(number, (0, 3, 1))])
+        first = _address(context, builder, signature, arguments, ir.IntType(8))
+        _fetch(builder, first, like.count * like.dtype.bitwidth // 8)
 
     return types.void(array, offset, like), build
+
+
+def _fetch(builder: Any, first: Any, size: int) -> None:
+    number = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [first.type, number, number, number])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [first.type], kind)
+    for line in range(0, size, _CACHE_LINE):
+        # For reading, to be kept close, and data rather than code.
+        builder.call(function, [builder.gep(first, [number(line)]), *map(number, (0, 3, 1))])
+
+
+def _prefetch_item(_: Any, array: Any, offset: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _fetch(builder, _address(context, builder, signature, arguments, ir.IntType(8)), 1)
+
+    return types.void(array, offset), build
+
+
+def _word_at(_: Any, array: Any, offset: Any) -> Any:
+    """Eight bytes from any offset, the first in the lowest place."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.IntType(64))
+        return builder.load(address, align=1)
+
+    return types.uint64(array, offset), build
 
 
 def _multiply(_: Any, left: Any, right: Any) -> Any:
@@ -153,6 +174,8 @@ zeros = intrinsic(prefer_literal=True)(_zeros)
 load = intrinsic(_load)
 store = intrinsic(_store)
 prefetch = intrinsic(_prefetch)
+prefetch_item = intrinsic(_prefetch_item)
+word_at = intrinsic(_word_at)
 multiply = intrinsic(_multiply)
 filled = intrinsic(_filled)
 roots = intrinsic(_roots)

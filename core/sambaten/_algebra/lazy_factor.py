@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from sambaten._algebra.growth import with_room
+from sambaten._algebra.growth import move_to_front, with_room
 from sambaten._algebra.jit import kernel
-from sambaten._algebra.lanes import load, store, zeros
+from sambaten._algebra.lanes import aligned_empty, load, store, zeros
 from sambaten._algebra.solving import NEGLIGIBLE
 from sambaten._algebra.tall import flush, multiply_rows
-from sambaten._threads import run_tasks, task_count
+from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints, State
 
 _TINY = NEGLIGIBLE[np.dtype(np.float32)]
-_ROWS_PER_TASK = 4000
+_ROWS_PER_TASK = 8000
 
 
 class LazyFactor:
@@ -37,20 +37,14 @@ class LazyFactor:
         self.size = size
         self._stored, self._epochs = with_room(self._stored, size), with_room(self._epochs, size)
 
-    def rows(self, rows: Ints) -> Floats:
+    def rows(self, rows: Ints, into: Floats | None = None) -> Floats:
         rows = rows.astype(np.int32, copy=False)
-        out = np.empty((len(rows), self._stored.shape[1]), np.float32)
+        out = aligned_empty(len(rows), self._stored.shape[1], np.float32) if into is None else into
         below, links = self._base or self, self._links
         through = np.zeros_like(below._links)
         through[1 : len(self._base_links)] = _significant(self._base_links[1:] @ links[0])
         layers = self._stored, self._epochs, links, below._stored, below._epochs, through
-        tasks = task_count(len(rows), _ROWS_PER_TASK)
-
-        def task(k: int) -> None:
-            part = slice(len(rows) * k // tasks, len(rows) * (k + 1) // tasks)
-            _read(*layers, rows[part], out[part])
-
-        run_tasks(task, tasks)
+        map_spans(lambda part: _read(*layers, rows[part], out[part]), len(rows), _ROWS_PER_TASK)
         return out
 
     def multiply(self, link: Floats) -> None:
@@ -63,7 +57,8 @@ class LazyFactor:
         self._links = _significant(self._links * np.float32(ratio))
 
     def write(self, rows: Ints, values: Floats) -> None:
-        _write(self._stored, self._epochs, rows.astype(np.int32), values, len(self._links))
+        own, places, epoch = (self._stored, self._epochs), rows.astype(np.int32), len(self._links)
+        map_spans(lambda k: _write(*own, places[k], values[k], epoch), len(rows), 4 * _ROWS_PER_TASK)
         self._links = np.concatenate([self._links, self._identity()])
 
     def settle(self) -> None:
@@ -85,12 +80,15 @@ class LazyFactor:
         self.from_base = np.eye(len(self.from_base))
 
     def keep(self, rows: Ints) -> None:
-        self._stored, self._epochs, self.size = self._stored[rows], self._epochs[rows], len(rows)
+        _move_written(self._stored, self._epochs, rows.astype(np.int32))
+        move_to_front(self._epochs, rows)
+        self.size = len(rows)
 
     def state(self) -> State:
+        rows = self._written()
         return {
             "epochs": self._epochs[: self.size],
-            "written": self._stored[self._written()],
+            "written": self._stored[: self.size] if len(rows) == self.size else self._stored.take(rows, axis=0),
             "links": self._links,
             "base_links": self._base_links,
             "from_base": self.from_base,
@@ -125,6 +123,15 @@ def _write(stored: Floats, epochs: Ints, rows: Ints, values: Floats, epoch: int)
 
 
 @kernel
+def _move_written(stored: Floats, epochs: Ints, rows: Ints) -> None:
+    width = stored.shape[1]
+    for place in range(len(rows)):
+        for column in range(0, width if epochs[rows[place]] else 0, 8):
+            lanes = load(stored, rows[place] * width + column, zeros(stored, 8))
+            store(stored, place * width + column, lanes)
+
+
+@kernel
 def _read(
     stored: Floats,
     epochs: Ints,
@@ -138,11 +145,13 @@ def _read(
     """Groups the rows by the link they need: own epochs first, then those of the base."""
     groups = np.empty(len(rows), np.int32)
     starts = np.zeros(len(links) + len(base_links) + 2, np.int64)
-    for place, row in enumerate(rows):
+    for place in range(len(rows)):
+        row = rows[place]
         groups[place] = epochs[row] if epochs[row] else len(links) + base_epochs[row]
         starts[groups[place] + 2] += 1
-    starts = np.cumsum(starts)
-    sources, places = np.empty_like(groups), np.empty_like(groups)
+    for group in range(2, len(starts)):
+        starts[group] += starts[group - 1]
+    sources, places = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
     for place in range(len(rows)):
         slot = groups[place] + 1
         sources[starts[slot]], places[starts[slot]] = rows[place], place
@@ -156,5 +165,6 @@ def _read(
             multiply_rows(base_stored, sources[part], link, out, places[part], False)
         else:
             for unknown in places[part]:
-                out[unknown] = 0
+                for column in range(0, out.shape[1], 8):
+                    store(out, unknown * out.shape[1] + column, zeros(out, 8))
     flush(out, _TINY)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sambaten._algebra.jit import kernel
+from sambaten._algebra.lanes import prefetch_item
 from sambaten._algebra.tensor import Tensor
 from sambaten._types import Floats, Ints
 
@@ -39,7 +40,7 @@ class Strata:
 
     def arranged(self, values: Floats) -> Floats:
         """Any values of the tensor's nonzeros, in the order of the strata."""
-        return (values if self.parts == 1 else values[self._sources]).astype(np.float32)
+        return (values if self.parts == 1 else values.take(self._sources)).astype(np.float32)
 
     @cached_property
     def usual_pair(self) -> Floats:
@@ -62,7 +63,7 @@ def _deal(indices: Ints, offsets: Ints, parts: int, rows: Ints) -> tuple[Ints, I
         starts[strata[cell] + 2] += 1
     for stratum in range(2, len(starts)):
         starts[stratum] += starts[stratum - 1]
-    sources = np.empty(count, np.int64)
+    sources = np.empty(count, np.int32)
     for cell in range(count):
         place = np.uint64(starts[strata[cell] + 1])
         starts[strata[cell] + 1] += 1
@@ -75,7 +76,7 @@ def _deal(indices: Ints, offsets: Ints, parts: int, rows: Ints) -> tuple[Ints, I
 @kernel
 def _usual_pairs(indices: Ints, values: Floats, offsets: Ints, sizes: Floats) -> None:
     """Sum of squares over sum, of each entity's pairs. Cells are first grouped by their row."""
-    ends = np.zeros(offsets[1] + 1, np.int64)
+    ends = np.zeros(offsets[1] + 1, np.int32)
     for row in indices[0]:
         ends[np.uint32(row + 1)] += 1
     for row in range(1, len(ends)):
@@ -86,16 +87,19 @@ def _usual_pairs(indices: Ints, values: Floats, offsets: Ints, sizes: Floats) ->
         place = np.uint64(ends[row])
         partners[place], grouped[place] = indices[1, cell] + offsets[1], values[cell]
         ends[row] += 1
-    pairs, sums, squares = np.zeros(offsets[2]), np.zeros(offsets[2]), np.zeros(offsets[2])
+    # Per entity, in one cache line: the pair at hand, the sum, and the sum of squares.
+    held = np.zeros((offsets[2], 4), np.float32)
     for row in range(offsets[1]):
-        first = ends[row - 1] if row else 0
+        first, total, squares = ends[row - 1] if row else 0, 0.0, 0.0
         for cell in range(first, ends[row]):
-            pairs[partners[cell]] += grouped[cell]
-        for partner in partners[first : ends[row]]:
-            pair, pairs[partner] = pairs[partner], 0
-            sums[row] += pair
-            sums[partner] += pair
-            squares[row] += pair * pair
-            squares[partner] += pair * pair
+            prefetch_item(held, 4 * partners[min(cell + AHEAD, len(partners) - 1)])
+            held[partners[cell], 0] += grouped[cell]
+        for cell in range(first, ends[row]):
+            partner = partners[cell]
+            pair, held[partner, 0] = held[partner, 0], 0
+            held[partner, 1] += pair
+            held[partner, 2] += pair * pair
+            total, squares = total + pair, squares + pair * pair
+        held[row, 1], held[row, 2] = total, squares
     for row in range(offsets[2]):
-        sizes[row] = squares[row] / sums[row] if sums[row] > 0 else 0
+        sizes[row] = held[row, 2] / held[row, 1] if held[row, 1] > 0 else 0

@@ -4,33 +4,45 @@ For these shapes BLAS spends as long packing its operands as multiplying them. H
 output rows stays in registers while the operands are read where they lie.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sambaten._algebra.jit import inlined, kernel
 from sambaten._algebra.lanes import add_scaled, check_lanes, load, prefetch, store, zeros
-from sambaten._threads import run_tasks, task_count
+from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
 
 CHUNK = 128  # rows that are worked on while they are in the first-level cache
-_ENTRIES_PER_TASK = 300_000
+_ENTRIES_PER_TASK = 200_000
+_Result = TypeVar("_Result")
+
+
+def by_rows(function: Callable[[slice], _Result], matrix: Floats) -> list[_Result]:
+    """For spans of the matrix's rows that fit in the cache, on threads."""
+    return map_spans(function, len(matrix), max(CHUNK, _ENTRIES_PER_TASK // max(matrix.shape[1], 1)))
 
 
 def cross_product(left: Floats, right: Floats) -> Floats:
     """`left.T @ right`, summed in double precision."""
     check_lanes(left, right)
-    rows = len(left)
-    tasks = task_count(left.size, _ENTRIES_PER_TASK)
-    sums = np.zeros((tasks, left.shape[1], right.shape[1]))
 
-    def task(k: int) -> None:
-        part = slice(rows * k // tasks, rows * (k + 1) // tasks)
-        add_cross_product(left[part], right[part], sums[k])
+    def product(rows: slice) -> Floats:
+        sums = np.zeros((left.shape[1], right.shape[1]))
+        add_cross_product(left[rows], right[rows], sums)
+        return sums
 
-    run_tasks(task, tasks)
-    total: Floats = sums.sum(axis=0)
-    return total
+    return reduce(np.add, by_rows(product, left))
+
+
+def tall_product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+    """`left @ right`, in the precision of `left`."""
+    into = np.empty((len(left), right.shape[1]), left.dtype) if out is None else out
+    small = right.astype(left.dtype)
+    by_rows(lambda rows: np.matmul(left[rows], small, out=into[rows]), left)
+    return into
 
 
 @kernel
@@ -57,20 +69,24 @@ def multiply_rows(
 @kernel
 def add_cross_product(left: Floats, right: Floats, total: Floats) -> None:
     """`total += left.T @ right`. Only a chunk is summed in the operands' precision."""
-    out = np.empty(total.shape, left.dtype)
+    out = np.zeros(total.shape, left.dtype)
     height, width = total.shape
     wide, terms, sums = _wide_columns(out), out.reshape(-1), total.reshape(-1)
+    twins = left.ctypes.data == right.ctypes.data and height == width  # then half is a mirror
     for begin in range(0, len(left), CHUNK):
         flat, part = left[begin : begin + CHUNK].reshape(-1), right[begin : begin + CHUNK]
         for r in range(0, height, 4):
             sources = r, r + 1, r + 2, r + 3
             targets = r * width, (r + 1) * width, (r + 2) * width, (r + 3) * width
-            for column in range(0, wide, 16):
+            for column in range(min(r // 16 * 16, wide) * twins, wide, 16):
                 _tile(flat, sources, height, part, out, targets, column, False, zeros(out, 16))
             for column in range(wide, width, 8):
                 _tile(flat, sources, height, part, out, targets, column, False, zeros(out, 8))
         for k in range(len(sums)):
             sums[k] += terms[k]
+    for r in range(height * twins):
+        for column in range(min(r // 16 * 16, wide)):
+            total[r, column] = total[column, r]
 
 
 @inlined

@@ -82,6 +82,16 @@ def magnitude(tensor: Tensor) -> float:
     return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 0.0
 
 
+def by_time(tensor: SparseTensor) -> tuple[list[int], SparseTensor]:
+    """Where each slice's cells begin and the last one's end, and the tensor in that order."""
+    time = tensor.indices[-1]
+    if np.any(time[1:] < time[:-1]):
+        order = np.argsort(time, kind="stable")
+        tensor = SparseTensor(tensor.indices.take(order, axis=1), tensor.values[order], tensor.shape)
+    slices = np.arange(tensor.shape[-1] + 1, dtype=time.dtype)
+    return np.searchsorted(tensor.indices[-1], slices).tolist(), tensor
+
+
 def densest_form(tensor: Tensor) -> Tensor:
     """Dense from a quarter full, where that takes no more memory and BLAS is faster."""
     if isinstance(tensor, SparseTensor) and 4 * tensor.nonzeros >= math.prod(tensor.shape) > 0:

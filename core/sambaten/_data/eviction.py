@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._data.labels import Entities
+from sambaten._data.entities import Entities
 from sambaten._data.timeline import Timeline
 from sambaten._types import Ints
 
@@ -14,7 +14,7 @@ def staying_entities(entities: Entities, most: int) -> Ints | None:
     """The rows that stay, ascending; None if there is room for all."""
     if len(entities) <= most:
         return None
-    return np.sort(entities.ranking()[-max(1, int(_ENTITIES_KEPT * most)) :])
+    return entities.foremost(max(1, int(_ENTITIES_KEPT * most)))
 
 
 def beyond_memory(timeline: Timeline, most: int) -> Ints:

@@ -8,7 +8,8 @@ import numpy as np
 
 from sambaten._algebra import Tensor, densest_form
 from sambaten._data.cells import coalesce
-from sambaten._data.labels import Entities
+from sambaten._data.entities import Entities
+from sambaten._labels import Labels
 from sambaten._threads import map_tasks
 from sambaten._types import Ints
 from sambaten._wire import Message, Part
@@ -49,23 +50,17 @@ def gather(
 
 def _intern(messages: Sequence[Message], modes: Sequence[Entities]) -> dict[tuple[int, int], Ints]:
     """Per message and mode: the row of each label, for those that a part uses."""
-    rows = {}
-    for entities in dict.fromkeys(modes):
+
+    def interned(entities: Entities) -> dict[tuple[int, int], Ints]:
         own = [mode for mode, other in enumerate(modes) if other is entities]
         keys = [(number, mode) for number in range(len(messages)) for mode in own]
-        used = [_used_labels(messages[number], mode) for number, mode in keys]
-        found = entities.intern([labels for _, labels in used])
-        for key, (mask, _), known in zip(keys, used, found, strict=True):
-            rows[key] = np.zeros(len(mask), np.int32)
-            rows[key][mask] = known
-    return rows
+        masks = [messages[number].uses(mode) for number, mode in keys]
+        tables = (Labels.of(messages[number].labels[mode]) for number, mode in keys)
+        used = np.concatenate(masks)
+        rows = np.zeros(len(used), np.int32)
+        rows[used] = entities.intern(Labels.join(map(Labels.where, tables, masks)))
+        return dict(zip(keys, np.split(rows, np.cumsum([*map(len, masks)])[:-1]), strict=True))
 
-
-def _used_labels(message: Message, mode: int) -> tuple[np.ndarray, Sequence[str]]:
-    labels = message.labels[mode]
-    mask = np.zeros(len(labels), bool)
-    for part in message.parts:
-        mask[part.indices[mode]] = True
-    if mask.all():
-        return mask, labels
-    return mask, list(map(labels.__getitem__, np.flatnonzero(mask).tolist()))
+    labels = sum(len(names) for message in messages for names in message.labels)
+    found = map_tasks(interned, list(dict.fromkeys(modes)), labels)
+    return {key: rows for own in found for key, rows in own.items()}

@@ -13,7 +13,7 @@ from sambaten._data.archive import Archive
 from sambaten._data.cells import add
 from sambaten._data.clock import LEAP
 from sambaten._data.gathering import Arrival
-from sambaten._data.labels import Entities
+from sambaten._data.entities import Entities
 from sambaten._data.summary import Summary
 from sambaten._data.timeline import Timeline
 from sambaten._settings import ModelSettings

@@ -51,7 +51,7 @@ def publish(
         totals=data.totals,
         weights=weights[order],
         factors=(*units[:-1], units[-1][time_rows]),
-        labels=tuple(list(entities.labels) for entities in data.modes),
+        labels=tuple(entities.labels for entities in data.modes),
         component_ids=ids[order],
         slices=data.timeline.table(time_rows),
         relative_error=math.sqrt(max(0, residual) / total) if total else 0.0,

@@ -58,10 +58,15 @@ class RetiredCells:
         return self.inner_then + float(np.sum(inflated * change))
 
     def joined(
-        self, leaving: Block, rows: Sequence[Floats], random: np.random.Generator
+        self, leaving: Block, rows: Sequence[Floats], random: np.random.Generator, inner: float | None = None
     ) -> "RetiredCells":
-        """With these slices, as the model fits them now. `rows` are its factors' rows there."""
+        """With these slices, as the model fits them now. `rows` are its factors' rows there.
+
+        `inner` is their inner product with it, if the caller has that at hand.
+        """
         *entities, time = rows
+        if inner is None:
+            inner = float(np.sum(mttkrp(leaving.tensor, rows, -1) * time))
         cells = _thinned(leaving.tensor, random)
         drawn = np.abs(cells.values) / (1 - random.random(cells.nonzeros))
         priorities = np.concatenate([self.priorities, drawn])
@@ -74,7 +79,7 @@ class RetiredCells:
         indices = np.array([r[i] for r, i in zip(leaving.rows[:-1], local, strict=False)], np.int32)
         time_rows = time[local[-1]]
         return RetiredCells(
-            self.inner_then + float(np.sum(mttkrp(leaving.tensor, rows, -1) * time)),
+            self.inner_then + inner,
             threshold,
             np.hstack([self.indices[:, old], indices]),
             np.concatenate([self.values[old], cells.values[new]]),

@@ -123,7 +123,7 @@ class Detector:
 
     def _labels(self, finding: Finding, most: int) -> tuple[tuple[str, ...], ...]:
         pairs = zip(self._data.modes, finding.entities, strict=True)
-        return tuple(tuple(map(m.labels.__getitem__, rows[:most].tolist())) for m, rows in pairs)
+        return tuple(tuple(m.labels.at(rows[:most])) for m, rows in pairs)
 
     def _with_doubt(self, surprise: Surprise) -> Surprise:
         """A window that may be unfinished does not begin a silence."""

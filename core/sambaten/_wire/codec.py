@@ -9,6 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from sambaten._labels import Labels, to_msgpack
 from sambaten._wire.limits import (
     MAX_MESSAGE_BYTES,
     MAX_ORDER,
@@ -32,7 +33,7 @@ def encode(message: Message) -> bytes:
         "position": int(message.position),
         "order": layout.order,
         "window": int(layout.window),
-        "labels": [list(names) for names in message.labels],
+        "labels": message.labels,
         "parts": [_pack(part) for part in message.parts],
         "kind": layout.kind,
         "undirected": layout.undirected,
@@ -43,9 +44,7 @@ def encode(message: Message) -> bytes:
         "everywhere": message.everywhere,
     }
     try:
-        data: bytes = msgpack.packb(
-            {k: v for k, v in wire.items() if k not in DEFAULTS or v != DEFAULTS[k]}
-        )
+        data = _packed({k: v for k, v in wire.items() if k not in DEFAULTS or v != DEFAULTS[k]})
     except (TypeError, OverflowError, UnicodeError) as error:
         raise BadMessageError("malformed", f"the message cannot be encoded: {error}") from None
     _message(unpack(data))
@@ -59,6 +58,23 @@ def decode(data: bytes | None) -> Message:
     if len(data) > MAX_MESSAGE_BYTES:
         raise BadMessageError("too_large", f"{len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}")
     return _message(unpack(data))
+
+
+def _packed(wire: dict[str, Any]) -> bytes:
+    """As `msgpack.packb` would make it, but `Labels` are written without a str for each."""
+    packer = msgpack.Packer()
+    pieces = [packer.pack_map_header(len(wire))]
+    for key, value in wire.items():
+        if key != "labels":
+            pieces += packer.pack(key), packer.pack(value)
+            continue
+        pieces += packer.pack(key), packer.pack_array_header(len(value))
+        for names in value:
+            if isinstance(names, Labels) and names.lengths.max(initial=0) < 2**16:
+                pieces += packer.pack_array_header(len(names)), to_msgpack(names)
+            else:
+                pieces.append(packer.pack(list(names)))
+    return b"".join(pieces)
 
 
 def _pack(part: Part) -> dict[str, Any]:

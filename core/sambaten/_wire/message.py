@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from sambaten._labels import Labels
 from sambaten._types import Floats, Ints
 
 FILE_PRODUCER = "file-"  # how the ids begin under which whole files are sent
@@ -51,6 +52,13 @@ class Message:
     erase: Sequence[str] = ()
     everywhere: bool = False
 
+    def uses(self, mode: int) -> np.ndarray:
+        """Which of a mode's labels occur in a cell."""
+        used = np.zeros(len(self.labels[mode]), bool)
+        for part in self.parts:
+            used[part.indices[mode]] = True
+        return used
+
     def without(self, names: Set[str]) -> "Message":
         """The message without the cells and labels of these entities. Its events stay counted."""
         gone = [np.array([is_erased(n, names) for n in labels], bool) for labels in self.labels]
@@ -71,8 +79,9 @@ class Message:
         for mode, names in enumerate(self.labels):
             used = np.zeros(len(names), bool)
             used[indices[mode]] = True
-            labels.append(list(map(names.__getitem__, np.flatnonzero(used).tolist())))
-            indices[mode] = (np.cumsum(used) - 1)[indices[mode]]
+            labels.append(Labels.of(names).where(used))
+            if len(labels[mode]) < len(names):
+                indices[mode] = (np.cumsum(used) - 1)[indices[mode]]
         pieces = np.split(indices, np.cumsum([len(part.values) for part in parts])[:-1], axis=1)
         kept = tuple(replace(p, indices=piece) for p, piece in zip(parts, pieces, strict=True))
         return replace(self, labels=tuple(labels), parts=kept)

@@ -4,16 +4,22 @@ msgpack builds no list or map here. Each declared length is checked before anyth
 it, and values under unknown keys are skipped.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import Any, TypeAlias
 
 import msgpack
 
+from sambaten._labels import from_msgpack
 from sambaten._wire import limits
 from sambaten._wire.limits import BadMessageError, Reason
 
 _Reader: TypeAlias = Callable[[Any], Any]  # takes the next value from an Unpacker
+_MANY_LABELS = 500  # from which reading them all at once is quicker
+
+
+class _Unpacker(msgpack.Unpacker):  # type: ignore[misc]
+    data: memoryview  # all that it was fed
 
 
 def _scalar(
@@ -44,8 +50,11 @@ def _array(item: _Reader, most: int) -> _Reader:
     ]
 
 
-def _labels(unpacker: Any) -> list[str]:
+def _labels(unpacker: Any) -> Sequence[str]:
     count = _at_most(unpacker.read_array_header(), limits.MAX_LABELS)
+    if count >= _MANY_LABELS and (found := from_msgpack(unpacker.data[unpacker.tell() :], count)):
+        unpacker.read_bytes(found[1])
+        return found[0]
     labels = list(islice(unpacker, count))
     if len(labels) < count or not set(map(type, labels)) <= {str}:
         raise ValueError(f"expected {count} of str")
@@ -124,7 +133,8 @@ def unpack(data: bytes) -> dict[str, Any]:
 
 
 def _read(reader: _Reader, data: bytes) -> dict[str, Any]:
-    unpacker = msgpack.Unpacker(max_buffer_size=len(data), max_array_len=0, max_map_len=0)
+    unpacker = _Unpacker(max_buffer_size=len(data), max_array_len=0, max_map_len=0)
+    unpacker.data = memoryview(data)
     try:
         unpacker.feed(data)
         fields: dict[str, Any] = reader(unpacker)

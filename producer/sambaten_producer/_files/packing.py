@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from sambaten._labels import Labels
 from sambaten._types import Ints
 from sambaten._wire import Message, Part
 from sambaten_producer._files.manifests import Manifest
 from sambaten_producer._files.summing import Cells
-from sambaten_producer._files.table import Mask
+from sambaten_producer._files.vocabulary import from_arrow
 
 # For cells and labels. The 50 kB left of 900 kB hold the header, names, keys and manifest.
 PAYLOAD_BYTES = 850_000
@@ -20,33 +20,29 @@ MOST_PARTS = 64
 _TEXT_HEADER_BYTES = 3  # msgpack's, for texts under 64 kB
 
 
-class _Mode:
-    """The labels of one mode. Its methods cost what a message holds, however many there are."""
+class _Uses:
+    """The labels of one mode that some cells use. Costs nothing for all the others."""
 
-    def __init__(self, labels: pa.Array) -> None:
-        self._labels = labels
-        self._bytes = pc.binary_length(labels).to_numpy() + _TEXT_HEADER_BYTES
-        self._scratch = np.empty(len(labels), np.int64)
+    def __init__(self, labels: pa.Array, places: Ints) -> None:
+        bits = len(places).bit_length()
+        keys = places << bits | np.arange(len(places))
+        keys.sort()
+        self._cells, places = keys & (1 << bits) - 1, keys >> bits  # by label, and then in order
+        self._first = np.diff(places, prepend=-1) != 0
+        self._labels = from_arrow(labels.take(places[self._first]))
 
-    def _first_uses(self, places: Ints) -> Mask:
-        cells = np.arange(len(places))
-        self._scratch[places] = len(places)
-        np.minimum.at(self._scratch, places, cells)
-        first: Mask = self._scratch[places] == cells
-        return first
-
-    def costs(self, places: Ints) -> Ints:
+    def costs(self) -> Ints:
         """Per cell, the bytes of its index and, at its first use, of its label."""
-        costs: Ints = 4 + self._bytes[places] * self._first_uses(places)
+        costs = np.full(len(self._cells), 4)
+        costs[self._cells[self._first]] += self._labels.lengths + _TEXT_HEADER_BYTES
         return costs
 
-    def select(self, places: Ints) -> tuple[list[str], Ints]:
-        """The labels in use, in their order, and each cell's position among them."""
-        used = np.sort(places[self._first_uses(places)])
-        self._scratch[used] = np.arange(len(used))
-        return self._labels.take(used).to_numpy(zero_copy_only=False).tolist(), self._scratch[
-            places
-        ]
+    def select(self, count: int) -> tuple[Labels, Ints]:
+        """For the first cells: their labels, in order, and each cell's position among them."""
+        used = self._cells < count
+        positions = np.empty(len(self._cells), np.int32)
+        positions[self._cells] = np.cumsum(self._first & used) - 1
+        return self._labels.where(used[self._first]), positions[:count]
 
 
 def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:
@@ -63,27 +59,32 @@ def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:
 
 def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
     """A message's position is the number of cells up to its end."""
-    modes = [_Mode(labels) for labels in cells.labels]
-    done, most = 0, PAYLOAD_BYTES // (4 * len(modes) + 8)
+    done, most = 0, PAYLOAD_BYTES // (4 * len(cells.labels) + 8)
+    guess = most  # of the cells that must be looked at to find where the message is full
     while done < len(cells):
         ends = cells.slice_ends[cells.slice_ends.searchsorted(done, "right") :][:MOST_PARTS] - done
-        _, places, _, _ = cells.read(range(done, done + min(most, int(ends[-1]))))
-        costs = 8 + sum(map(_Mode.costs, modes, places))
+        limit = min(most, int(ends[-1]))
+        _, places, _, _ = cells.read(range(done, done + min(guess, limit)))
+        modes = list(map(_Uses, cells.labels, places))
+        costs = 8 + sum(mode.costs() for mode in modes)
         fitting = int(np.cumsum(costs).searchsorted(PAYLOAD_BYTES, "right"))
+        if fitting == guess < limit:
+            guess *= 2
+            continue
         # A slice is split only if it is too large for a message of its own.
         bounds = [0, *(ends[ends <= fitting].tolist() or [fitting])]
         yield _message(cells, modes, (stream, producer), done, bounds)
-        done += bounds[-1]
+        done, guess = done + bounds[-1], fitting + fitting // 32 + 1
 
 
 def _message(
-    cells: Cells, modes: list[_Mode], sender: tuple[str, str], offset: int, bounds: list[int]
+    cells: Cells, modes: list[_Uses], sender: tuple[str, str], offset: int, bounds: list[int]
 ) -> Message:
     count = bounds[-1]
     end = offset + count
     # With one more cell, if there is one, to tell which windows are complete.
-    starts, places, events, values = cells.read(range(offset, min(end + 1, len(cells))))
-    labels, positions = zip(*map(_Mode.select, modes, places[:, :count]), strict=True)
+    starts, _, events, values = cells.read(range(offset, min(end + 1, len(cells))))
+    labels, positions = zip(*(mode.select(count) for mode in modes), strict=True)
     indices, values = np.array(positions, np.int32), values.copy()
     totals = np.add.reduceat(events[:count], bounds[:-1]).tolist()
     parts = tuple(

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from sambaten._threads import map_tasks
 from sambaten._types import Floats, Ints
 from sambaten_producer._files.spill import Records, Spill
 from sambaten_producer._files.table import Mask
+from sambaten_producer._files.vocabulary import Vocabulary
 from sambaten_producer._files.windows import WindowCensus
 
 RUN_BYTES = 96 * 2**20
@@ -42,35 +43,6 @@ class Events:
         return int(sum(column.nbytes for column in self.labels)) + 2 * self.seconds.nbytes
 
 
-class Vocabulary:
-    """Numbers the labels of one mode in order of arrival."""
-
-    def __init__(self) -> None:
-        self._known = pa.array([], pa.large_string())
-
-    @property
-    def labels(self) -> pa.Array:
-        return self._known
-
-    def number(self, columns: Sequence[pa.Array]) -> Ints:
-        encoded = pa.chunked_array(columns).dictionary_encode().combine_chunks()
-        distinct = encoded.dictionary.cast(pa.large_string())
-        numbers: Ints = pc.index_in(distinct, self._known).fill_null(-1).to_numpy().copy()
-        new = numbers < 0
-        numbers[new] = len(self._known) + np.arange(np.count_nonzero(new))
-        self._known = pa.concat_arrays([self._known, distinct.filter(new)])
-        numbered: Ints = numbers[encoded.indices.to_numpy()]
-        return numbered
-
-    def canonical(self) -> tuple[pa.Array, Ints]:
-        """The labels sorted by length and then bytes (2 before 10), and each number's place."""
-        keys = pa.table({"length": pc.binary_length(self._known), "text": self._known})
-        order = pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")]).to_numpy()
-        places = np.empty(len(order), np.int64)
-        places[order] = np.arange(len(order))
-        return self._known.take(order), places
-
-
 class Runs:
     """Call `add` for all events, then `flush`. Only the distinct labels stay in memory."""
 
@@ -99,8 +71,12 @@ class Runs:
         seconds = np.concatenate([events.seconds for events in pending])
         run = np.empty(len(seconds), self.spill.dtype)
         run["second"] = seconds
-        for mode, vocabulary in enumerate(self.vocabularies):
-            run["labels"][:, mode] = vocabulary.number([events.labels[mode] for events in pending])
+
+        def number(mode: int) -> Ints:
+            return self.vocabularies[mode].number([events.labels[mode] for events in pending])
+
+        for mode, numbers in enumerate(map_tasks(number, range(len(self.vocabularies)), len(run))):
+            run["labels"][:, mode] = numbers
         if self.weighted:
             run["weight"] = np.concatenate([e.weights for e in pending if e.weights is not None])
         self.positions.append(self.spill.append(run))
@@ -131,3 +107,5 @@ class Runs:
 
     def close(self) -> None:
         self.spill.close()
+        for vocabulary in self.vocabularies:
+            vocabulary.clear()

@@ -113,7 +113,7 @@ class Owner:
         for number in set(earlier).difference(kept):
             self._discard(self._folder.checkpoint(number))
         self._discard(self._folder.cursor_note)
-        return generation, len(content)
+        return generation, sealed.SEAL_BYTES + sum(map(len, content))
 
     def move_cursor(self, generation: int, cursor: Cursor) -> None:
         """Note that a checkpoint also holds all of its stream's messages before this cursor."""
@@ -156,13 +156,11 @@ class Owner:
             "permissions; earlier checkpoints are kept"
         )
 
-    def _draft(self, content: memoryview) -> Path:
+    def _draft(self, content: Sequence[memoryview]) -> Path:
         # A fresh name: an old draft may still be a link to a published file.
         draft = self._desk / uuid.uuid4().hex
         with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            sealed.write(content, file)
         return draft
 
     def _discard(self, path: Path) -> None:

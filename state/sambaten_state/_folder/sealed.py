@@ -5,15 +5,19 @@ object, so it takes no locks, meets no full disk, and parses nothing that was no
 """
 
 import hashlib
-import io
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Sequence
+from operator import itemgetter
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 
+from sambaten._threads import run_tasks
 from sambaten._types import State
 from sambaten_state._errors import DamagedError, NewerFormatError
 from sambaten_state._folder import tree
+from sambaten_state._folder.sparse_file import SparseFile
 from sambaten_state._schema import FORMAT_VERSION
 
 # The seal is the same in every format version, so a newer file is never taken for a damaged one.
@@ -24,15 +28,42 @@ def _seal(digest: str) -> bytes:
     return f"sambaten sha256 {digest}\n".encode().ljust(SEAL_BYTES, b"\0")
 
 
-def pack(state: State) -> memoryview:
-    """The bytes of a file that holds `state`, a plain tree with its `format_version`."""
-    image = io.BytesIO()
+def pack(state: State) -> list[memoryview]:
+    """What follows the seal in a file that holds `state`, a plain tree with its `format_version`.
+
+    Large arrays are not copied, so they must not change until this has been written.
+    """
+    image = SparseFile()
     with h5py.File(image, "w", userblock_size=SEAL_BYTES) as file:
-        tree.store(file, state)
-    # The user block may only be written once HDF5 has closed the file.
-    content = image.getbuffer()
-    content[:SEAL_BYTES] = _seal(hashlib.sha256(content[SEAL_BYTES:]).hexdigest())
-    return content
+        arrays = sorted(tree.store(file, state), key=itemgetter(0))
+    pieces, done = list[memoryview](), SEAL_BYTES
+    for offset, content in arrays:
+        pieces += *image.pieces(done, offset), content
+        done = offset + len(content)
+    return [*pieces, *image.pieces(done, image.size)]
+
+
+def write(pieces: Sequence[memoryview], file: BinaryIO) -> None:
+    """Durably. The checksum is taken while the disk is at work."""
+    digest = hashlib.sha256()
+
+    def flush() -> None:
+        file.flush()
+        os.fsync(file.fileno())
+
+    def store() -> None:
+        file.seek(SEAL_BYTES)
+        file.writelines(pieces)
+        flush()
+
+    def add_up() -> None:
+        for piece in pieces:
+            digest.update(piece)
+
+    run_tasks(lambda k: (store, add_up)[k](), 2)
+    file.seek(0)
+    file.write(_seal(digest.hexdigest()))
+    flush()
 
 
 def read(path: Path, only: Collection[str] | None = None) -> State:

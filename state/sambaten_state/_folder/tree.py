@@ -5,31 +5,53 @@ and cost one allocation each.
 """
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import h5py
 import numpy as np
 
 from sambaten import SambatenError
+from sambaten._labels import Labels, to_json
 from sambaten._types import State
 
+_LARGE = 2**18  # bytes; a smaller array is not worth keeping out of HDF5's hands
 
-def store(group: h5py.Group, state: State) -> None:
-    """Raises SambatenError on meeting a NaN."""
+
+def store(group: h5py.Group, state: State) -> Iterator[tuple[int, memoryview]]:
+    """Large arrays are only given room: this yields where each belongs in the file, and its bytes.
+
+    Raises SambatenError on meeting a NaN.
+    """
     for key, value in state.items():
         if isinstance(value, dict):
-            store(group.create_group(key), value)
-        elif isinstance(value, str | list | tuple):
-            text = np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
-            group.create_dataset(key, data=text).attrs["encoding"] = "json"
+            yield from store(group.create_group(key), value)
+        elif isinstance(value, str | list | tuple | Labels):
+            yield from _dataset(group, key, _json(value))
+            group[key].attrs["encoding"] = "json"
         elif _holds_nan(np.asarray(value)):
             name = f"{group.name.rstrip('/')}/{key}"
             raise SambatenError(f"{name} holds NaN and was not saved; the last checkpoint stands")
         elif isinstance(value, np.ndarray):
-            group.create_dataset(key, data=value)
+            yield from _dataset(group, key, value)
         else:
             group.attrs[key] = value
+
+
+def _json(value: object) -> np.ndarray:
+    if isinstance(value, Labels):
+        return to_json(value)
+    return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
+
+
+def _dataset(group: h5py.Group, key: str, array: np.ndarray) -> Iterator[tuple[int, memoryview]]:
+    if array.nbytes < _LARGE:
+        group.create_dataset(key, data=array)
+        return
+    plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    dataset = group.create_dataset(key, array.shape, array.dtype, dcpl=plan, fill_time="never")
+    yield dataset.id.get_offset(), np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 def load(group: h5py.Group, only: Collection[str] | None = None) -> State:

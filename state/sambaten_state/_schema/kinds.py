@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from sambaten import SambatenError
+from sambaten._labels import Labels
 
 Way: TypeAlias = Literal["write", "read"]
 Sizes: TypeAlias = dict[str, int]  # the lengths of the axes named so far
@@ -48,7 +49,7 @@ INT = Scalar(int, (int, np.integer))
 FLOAT = Scalar(float, (float, int, np.floating))
 BOOL = Scalar(bool, (bool, np.bool_))
 TEXT = Scalar(str, (str,))
-TEXTS = Scalar(list, (list, tuple))  # of text; there may be millions, so they are not gone through
+TEXTS = Scalar(Labels.of, (list, tuple, Labels))
 MAPPING = Scalar(dict, (dict,))  # only within JSON: its keys are data
 
 

@@ -195,6 +195,9 @@ class FixedRankMethod(ABC):
             for name, array in self.statistics.items():
                 self.statistics[name] = array * ratio ** self.describe()[name].degree
 
+    def begin(self, step: Step) -> None:
+        """All is done in `update`."""
+
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
         *entities, time = self.factors or [np.zeros((0, 0))] * self.order
         pairs = zip(entities, batch.rows, strict=False)

@@ -6,25 +6,33 @@ coarse slice, of which only its entities' totals are known, and is shared out an
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from sambaten._algebra import EM, Doubt, Past, whole_strips
+from sambaten._algebra import EM, Doubt, Past, cross_product, tall_product, whole_strips
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.joins import link_of, overlap, plan_joins
 from sambaten._methods.poisson.means import Means
 from sambaten._methods.poisson.naming import GroupIds
-from sambaten._methods.poisson.polish import resume, strata_of
+from sambaten._methods.poisson.polish import hold_fixed, strata_of
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.publishing import publish
 from sambaten._snapshot import EventFigures, Snapshot
+from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
 
 _BETWEEN, _SETTLING, _PLAIN = 5, 30, 20  # sweeps
 _FULL_EFFORT = 500_000  # nonzeros and rows; a larger summary gets fewer sweeps, down to a third
 _CONVERGING, _SWEEP_COST = 60_000_000, 5000  # in the same unit: a budget, and a sweep's overhead
+_SMALL = effort._E("SM", 100_000)  # a larger summary gets less of that budget
+_THRIFTY = effort._E("TH", 3.0)  # times `_FULL_EFFORT`: from here on, the first joins are made with no sweeps between
+_ROWS_AT_ONCE = 4096
+_Result = TypeVar("_Result")
 _SETTLED = 2e-4  # the part of the tallies that still moves in a sweep
 _RESHARING_EVERY = 2
 _OLD_SAY = 0.3  # how much an entity's retired tallies count in deciding where they belong
@@ -34,27 +42,44 @@ _OPENNESS = 0.1  # the part of a retired column that may go to any component at 
 class Refit:
     """EM over the summary, and the retired tallies as they are now shared among its components."""
 
-    def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float) -> None:
+    def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float, link: Floats) -> None:
+        """Starts from the working tallies, joined by `link`."""
         self.summary, self._data = summary, data
-        self.run = resume(tallies, tallies.rows(summary), summary, strata_of(summary, data), prior)
-        self._size = len(self.run.strata.values) + sum(self.run.strata.shape) + _SWEEP_COST
+        self.run = EM(strata_of(summary, data), [link[:0]] * len(summary.rows), prior)
+        for table, rows, own in zip([*tallies.entities, tallies.time], summary.rows, self.run.tallies, strict=True):
+            tall_product(table.rows(rows), link, own)
+        self._size = _size(summary)
         self._mass = tallies.retired_mass
         self._fixed = (
             [t.rows(np.arange(t.size)) for t in tallies.retired] if self._mass.any() else []
         )
-        self._shared = list(self._fixed)
+        self._shared = [tall_product(rows, link) for rows in self._fixed]
         self._time = tallies.time.rows(np.arange(tallies.time.size))
         # From working columns to present ones: as they were joined, and as the retired are shared.
-        self.joins: Floats = np.eye(tallies.width, dtype=np.float32)
-        self.link: Floats = self.joins.copy()
+        self.joins, self.link = link, link.copy()
+        if past := self._past():
+            hold_fixed(self.run, past)
 
-    def entities(self, mode: int, retired_say: float = 1.0) -> Floats:
+    def entities(self, mode: int, span: slice, retired_say: float = 1.0) -> Floats:
+        """These rows of the model."""
+        within, own = self._within(mode, span), self.run.tallies[mode]
         if self._shared:
-            rows = self._shared[mode] * np.float32(retired_say)
+            rows = self._shared[mode][span] * np.float32(retired_say)
+        elif len(own) == self._data.sizes[mode]:
+            return own[span]
         else:
-            rows = np.zeros((self._data.sizes[mode], self.run.width), np.float32)
-        rows[self.summary.rows[mode]] += self.run.tallies[mode]
+            rows = np.zeros((span.stop - span.start, self.run.width), np.float32)
+        places = self.summary.rows[mode][within] - span.start
+        rows[places] = rows.take(places, axis=0) + own[within]
         return rows
+
+    def by_spans(self, function: Callable[[int, slice], _Result], mode: int) -> list[_Result]:
+        return map_spans(partial(function, mode), self._data.sizes[mode], _ROWS_AT_ONCE)
+
+    def _within(self, mode: int, span: slice) -> slice:
+        """The summary's indices among these rows."""
+        rows = self.summary.rows[mode]
+        return slice(*rows.searchsorted(np.array([span.start, span.stop], rows.dtype)))
 
     def time(self) -> Floats:
         rows: Floats = self._time @ self.link
@@ -63,15 +88,21 @@ class Refit:
 
     def join(self, count: int) -> None:
         weights = self._data.weights(np.arange(len(self._time)))[:, None]
-        modes = range(len(self._data.sizes))
-        overlaps = np.array(
-            [*(overlap(self.entities(m)) for m in modes), overlap(self.time() * weights)]
-        )
-        link = link_of(plan_joins(overlaps, self.run.mass, count), whole_strips(count))
+        overlaps = [
+            np.sum(self.by_spans(lambda m, span: overlap(self.entities(m, span)), mode), axis=0)
+            for mode in range(len(self._data.sizes))
+        ]
+        overlaps.append(overlap(self.time() * weights))
+        link = link_of(plan_joins(np.array(overlaps), self.run.mass, count), whole_strips(count))
         self.joins, self.link = self.joins @ link, self.link @ link
-        self._shared = [rows @ link for rows in self._shared]
-        start = [tallies @ link for tallies in self.run.tallies]
-        self.run = EM(self.run.strata, start, self.run.prior, self._past())
+        self.run.rest()
+        self.run.remember(None)
+        self._shared = [tall_product(rows, link) for rows in self._shared]
+        joined = EM(self.run.strata, [link[:0]] * len(overlaps), self.run.prior)
+        for wide, own in zip(self.run.tallies, joined.tallies, strict=True):
+            tall_product(wide, link, own)
+        self.run = joined
+        self.run.remember(self._past())
 
     def sweep(self, count: int, doubt: Doubt) -> None:
         count = math.ceil(count * min(1, max(1 / 3, _FULL_EFFORT / self._size)))
@@ -82,7 +113,8 @@ class Refit:
 
     def converge(self) -> None:
         """Groups that share most of their members take hundreds of plain sweeps to come apart."""
-        for _ in range(_CONVERGING // (self._size * _BETWEEN)):
+        budget = int(_CONVERGING * min(1, _SMALL / self._size))
+        for _ in range(budget // (self._size * _BETWEEN)):
             before = self.run.tallies[0].copy()
             self.run.sweep(_BETWEEN, effort.PLAIN)
             if np.abs(self.run.tallies[0] - before).sum() <= _BETWEEN * _SETTLED * before.sum():
@@ -93,21 +125,38 @@ class Refit:
         mixes = (self.link + _OPENNESS * mass / mass.sum()).astype(np.float32)
         heard = mass - (1 - _OLD_SAY) * self._mass @ self.link
         inverse = np.divide(1, heard, out=np.zeros_like(mass), where=heard > 1e-12 * mass.sum())
-        sums = np.zeros(self.link.shape)
-        for mode, fixed in enumerate(self._fixed):
-            terms = self.entities(mode, _OLD_SAY)
-            terms *= (inverse * heard.sum()).astype(np.float32)
-            terms += np.float32(self.run.prior * heard.sum() / mass.sum())
-            ratios = fixed / (terms @ mixes.T)
-            sums += mixes * (ratios.T @ terms)
-            self._shared[mode] = terms * (ratios @ mixes)
+        scale, least = (inverse * heard.sum()).astype("f"), self.run.prior * heard.sum() / mass.sum()
+        history = self.run.history
+
+        def share(mode: int, span: slice) -> Floats:
+            terms = self.entities(mode, span, _OLD_SAY)
+            terms *= scale
+            terms += np.float32(least)
+            ratios = terms @ mixes.T
+            np.divide(self._fixed[mode][span], ratios, out=ratios)
+            shared = np.multiply(terms, ratios @ mixes, out=self._shared[mode][span])
+            within = self._within(mode, span)
+            shared.take(self.summary.rows[mode][within] - span.start, 0, history[mode][within], "clip")
+            return cross_product(ratios, terms)
+
+        modes = range(len(self._fixed))
+        sums = mixes * np.sum([part for m in modes for part in self.by_spans(share, m)], axis=0)
         totals = sums.sum(axis=1, keepdims=True)
         self.link = np.where(totals > 0, sums / np.maximum(totals, 1e-300), self.link).astype("f")
-        self.run.remember(self._past())
+        self.run.remember(Past(history, self._mass @ self.link))
+
+    def empty(self) -> None:
+        """Give up its memory."""
+        self.run.empty()
+        self._fixed, self._shared = [], []
 
     def _past(self) -> Past | None:
-        rows = [shared[r] for shared, r in zip(self._shared, self.summary.rows, strict=False)]
+        rows = [shared.take(r, axis=0) for shared, r in zip(self._shared, self.summary.rows, strict=False)]
         return Past(rows, self._mass @ self.link) if rows else None
+
+
+def _size(summary: Block) -> int:
+    return summary.tensor.nonzeros + sum(summary.tensor.shape) + _SWEEP_COST
 
 
 def distil(
@@ -118,8 +167,12 @@ def distil(
     data: StreamData,
     rank: int,
 ) -> Snapshot:
-    fit = Refit(tallies, data.block(data.summary_rows), data, means.prior)
-    count = tallies.width
+    summary, count = data.block(data.summary_rows), tallies.width
+    link: Floats = np.eye(count, dtype=np.float32)
+    if _size(summary) > _THRIFTY * _FULL_EFFORT:
+        count = min(count, whole_strips(rank + 1))
+        link = link_of(plan_joins(tallies.products.overlaps, tallies.mass, count), count)
+    fit = Refit(tallies, summary, data, means.prior, link)
     while count > rank:
         fit.sweep(_BETWEEN, effort.DISTILLING)
         count = max(rank, count * 4 // 5)
@@ -136,11 +189,14 @@ def _published(
     rank, held = len(ids), fit.summary.rows[-1]
     mass, link = fit.run.mass[:rank], fit.link[:, :rank].astype(float)
     floor = fit.run.prior / (mass.sum() or 1)
-    entities = [
-        (fit.entities(mode)[:, :rank] / np.where(mass > 0, mass, np.inf) + floor * (mass > 0))
-        / (1 + floor * size)
-        for mode, size in enumerate(data.sizes)
-    ]
+    entities = [np.empty((size, rank)) for size in data.sizes]
+
+    def smooth(mode: int, span: slice) -> None:
+        shares = fit.entities(mode, span)[:, :rank] / np.where(mass > 0, mass, np.inf)
+        entities[mode][span] = (shares + floor * (mass > 0)) / (1 + floor * data.sizes[mode])
+
+    for mode in range(len(entities)):
+        fit.by_spans(smooth, mode)
     time = fit.time()[:, :rank].astype(float)
     events = retired.events.rows(np.arange(len(time))) @ link
     events[held] = events_by_slice(fit.run, fit.summary, data.sums(fit.summary), data)[:, :rank]
@@ -153,4 +209,5 @@ def _published(
         bits_per_event=bits,
     )
     inner = retired.cells().carried(link).inner(entities)
+    fit.empty()
     return publish([*entities, time], ids, time_link, inner, data, fit.summary, shares)

@@ -11,16 +11,27 @@ LEARNING = Doubt(time=1.0, pairs=4.0)
 DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
-SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS, POLISH_SWEEPS = 20, 2, 3, 6
+import os
+_E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
+SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS = _E("SS", 20), _E("KS", 2), _E("MS", 3)
 SAMPLE_CELLS = 30_000
+LARGE = _E("LARGE", 300_000)  # nonzeros from which a batch or a summary gets the thrifty form of a step
 
-_ALLOWANCE = 50_000  # nonzeros of the summary that even the smallest batch pays to have polished
+_ALLOWANCE = _E("AL", 50_000)  # nonzeros of the summary that even the smallest batch pays to have polished
+
+
+def most_candidates(batch_nonzeros: int, width: int, rank: int) -> int:
+    return width if batch_nonzeros < LARGE else rank
+
+
+def polish_sweeps(nonzeros: int) -> int:
+    return _E("PS", 6) if nonzeros < 4 * LARGE else 3
 
 
 def polish_credit(batch_nonzeros: int) -> int:
-    return max(_ALLOWANCE, batch_nonzeros)
+    return max(_ALLOWANCE, batch_nonzeros // 2)
 
 
-def polish_cost(nonzeros: int, slices: int) -> int:
+def polish_cost(nonzeros: int, entities: int, slices: int) -> int:
     """Of one polish over such a summary, with the work of joining its slices."""
-    return nonzeros + 50 * slices
+    return nonzeros + int(_E("RC", 2.0) * min(entities, nonzeros)) + 50 * slices

@@ -7,16 +7,22 @@ choice's entropy times one minus the *affinity*, the cosine of the two columns' 
 can thus be priced from one small matrix per mode, the *overlap*, which is kept up to date.
 """
 
+from functools import reduce
+
 import numpy as np
 
-from sambaten._algebra import cross_product, kernel
+from sambaten._algebra import by_rows, cross_product, kernel
 from sambaten._types import Floats, Ints
 
 
 def overlap(tallies: Floats) -> Floats:
     """The sums over rows of sqrt(tallies[i, r] * tallies[i, s])."""
-    roots = np.sqrt(tallies, dtype=np.float32)
-    return cross_product(roots, roots)
+
+    def part(rows: slice) -> Floats:
+        roots = np.sqrt(tallies[rows], dtype=np.float32)
+        return cross_product(roots, roots)
+
+    return reduce(np.add, by_rows(part, tallies))
 
 
 def affinities(overlaps: Floats) -> Floats:

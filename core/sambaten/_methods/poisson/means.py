@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sambaten._algebra import SparseTensor, Strata, lifts, values_at
+from sambaten._algebra import SparseTensor, Strata, by_rows, lifts, rates_at, tall_product
 from sambaten._methods.poisson import effort
-from sambaten._methods.poisson.predict import as_factors, explained
+from sambaten._methods.poisson.predict import Fit
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.protocol import Step
 from sambaten._types import Floats, State
@@ -35,7 +35,7 @@ class Means:
         return _mean(self._bits)
 
     def note_cells(self, strata: Strata) -> None:
-        weights = strata.weights[strata.cells.indices[-1]].astype(float)
+        weights = strata.weights.astype(float).take(strata.cells.indices[-1])
         self._cell = self._cell + np.array([weights @ strata.cells.values, weights.sum()])
 
     def note_forecast(
@@ -62,19 +62,23 @@ class Means:
         latest = tallies.time.rows(np.arange(max(0, first - _RECENT_SLICES), first))
         recent = latest.sum(axis=0, dtype=float) @ groups
         mix = (overall + (recent / recent.sum() if recent.any() else overall)) / 2
-        lifted = tuple(lifts(own @ groups, overall, self.prior) for own in rows[:-1])
-        ratios = values_at(cells.indices[:-1].compress(new, axis=1), lifted, mix.astype("f"))
-        gains = np.log2(_HEDGE + (1 - _HEDGE) * np.nan_to_num(ratios), dtype=float)
-        bits = float(np.average(gains, weights=sums[new] / sums[new].max()))
+        lifted = [self._lifted(own, groups, overall) for own in rows[:-1]]
+        ratios = rates_at(cells.indices, lifted, np.ones(len(mix)), np.tile(mix, (len(time_rows), 1)))
+        gains = np.log2(np.float32(_HEDGE) + np.float32(1 - _HEDGE) * np.nan_to_num(ratios))
+        weights = sums * new
+        weights /= weights.max()
+        bits = float(weights @ gains / weights.sum())
         count = max(int(step.data.timeline["events"][time_rows[late:]].sum()), int(new.sum()))
         self._bits = self._bits + np.array([bits * count, count])
         return bits
 
-    def note_fit(self, tallies: Tallies, groups: Floats, step: Step) -> None:
-        *rows, time = (own @ groups for own in tallies.rows(step.batch))
-        grams = groups.T @ tallies.products.grams @ groups
-        factors, gram = as_factors(rows, tallies.mass @ groups, grams)
-        gains = explained(step.batch.tensor.to_sparse(), factors, gram, time)
+    def _lifted(self, rows: Floats, groups: Floats, overall: Floats) -> Floats:
+        grouped = tall_product(rows, groups)
+        by_rows(lambda k: np.copyto(grouped[k], lifts(grouped[k], overall, self.prior)), grouped)
+        return grouped
+
+    def note_fit(self, fit: Fit, time: Floats, step: Step) -> None:
+        gains = fit.explained(step.batch.tensor.to_sparse(), time)
         energies = step.data.energies(step.batch.rows[-1])
         self._fit = self._fit + np.array([gains, energies]) @ step.batch.weights
 

@@ -7,6 +7,7 @@ import numpy as np
 from sambaten._algebra import EM, Past, Strata
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.joins import link_of, overlap, plan_joins
+from sambaten._methods.poisson.match import Candidates
 from sambaten._methods.poisson.polish import shares_of, verify
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.protocol import Step
@@ -20,7 +21,8 @@ def history_of(tallies: Tallies, rows: Sequence[Floats], step: Step, prior: floa
     """
     *entities, time = rows
     if step.replaced is not None:
-        before = shares_of(tallies, step.replaced, step.data, prior).tallies
+        held = tallies.rows(step.replaced)
+        before = shares_of(tallies, step.replaced, held, step.data, prior).tallies
         for mode, wanted in enumerate(step.batch.rows[:-1]):
             _, here, there = np.intersect1d(wanted, step.replaced.rows[mode], True, True)
             entities[mode] = entities[mode].copy()
@@ -28,12 +30,16 @@ def history_of(tallies: Tallies, rows: Sequence[Floats], step: Step, prior: floa
     return Past(entities, np.maximum(tallies.mass - step.batch.weights @ time, 0))
 
 
-def merge(known: EM, past: Past, candidates: Sequence[Floats]) -> EM:
-    """The known components come first. Only they have a history."""
-    strata, prior = known.strata, known.prior
-    scale = np.float32(strata.values.sum(dtype=float) / (candidates[-1].sum(dtype=float) or 1))
-    start = [np.hstack([t, c * scale]) for t, c in zip(known.tallies, candidates, strict=True)]
-    run = EM(strata, start, prior, past)
+def merge(known: EM, past: Past, candidates: Candidates) -> EM:
+    """The known components come first. Only they have a history. `known` is emptied."""
+    strata, width, count = known.strata, known.width, candidates.rows[-1].shape[1]
+    scale = np.float32(strata.values.sum(dtype=float) / (candidates.rows[-1].sum(dtype=float) or 1))
+    start = [*known.tallies[:-1], np.hstack([known.tallies[-1], np.zeros((strata.shape[-1], count))])]
+    run = EM(strata, start, known.prior, past)
+    del start
+    known.empty()
+    for own, places, rows in zip(run.tallies, *candidates, strict=True):
+        own[places, width : width + count] = rows * scale
     if not run.mass.any():  # the samples were all empty
         run.tallies[-1][:, 0] = 1
     run.sweep(effort.MERGE_SWEEPS, effort.LEARNING)
@@ -47,17 +53,17 @@ def fold_in(strata: Strata, past: Past, prior: float) -> EM:
     start = [np.zeros((0, len(usual)))] * len(past.rows) + [np.tile(usual, (strata.shape[-1], 1))]
     run = EM(strata, start, prior, past)
     run.sweep(effort.KNOWN_SWEEPS, effort.LEARNING)
+    run.rest()
     return run
 
 
-def plan(run: EM, totals: Sequence[Floats], outside: Floats) -> Floats:
+def plan(run: EM, outside: Floats) -> Floats:
     """The link that joins the run's columns down to the known ones' number.
 
-    `totals` are the run's entity tallies with their history, and `outside` the known
-    components' overlaps in all other rows.
+    The run is finished. `outside` holds the known components' overlaps in all other rows.
     """
     width = outside.shape[1]
     time = run.tallies[-1] * run.strata.weights[:, None]
-    overlaps = np.array([overlap(rows) for rows in (*totals, time)])
+    overlaps = np.array([overlap(rows) for rows in (*run.tallies[:-1], time)])
     overlaps[:, :width, :width] += outside
     return link_of(plan_joins(overlaps, run.mass, width), width, keep_places=True)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import whole_strips
+from sambaten._algebra import EM, Past, tall_product, whole_strips
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.decompose import decompose
@@ -15,7 +16,7 @@ from sambaten._methods.poisson.means import Means
 from sambaten._methods.poisson.merge import fold_in, history_of, merge, plan
 from sambaten._methods.poisson.naming import GroupIds
 from sambaten._methods.poisson.polish import polish, retire, shares_of, strata_of
-from sambaten._methods.poisson.predict import predict_counts
+from sambaten._methods.poisson.predict import Fit, habitual_rows, predict_counts
 from sambaten._methods.poisson.rank import rank_by_hidden_cells
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
 from sambaten._methods.poisson.sample import sample
@@ -30,6 +31,14 @@ from sambaten._types import Floats, Ints, State
 _WORKING_PER_PUBLISHED = 3
 
 
+class _Begun(NamedTuple):
+    samples: list[Sample]
+    tasks: list[Future[list[Floats]]]
+    rows: list[Floats]  # the working tallies for the batch
+    past: Past
+    known: EM  # the batch, shared among the known components
+
+
 class PoissonMethod:
     """Implements `Method`. Works with three times the components that it publishes."""
 
@@ -39,6 +48,7 @@ class PoissonMethod:
         self._allocate(whole_strips(_WORKING_PER_PUBLISHED * rank))
         self._credit = 0  # work earned for the next polish
         self._means = Means()
+        self._begun: _Begun | None = None
 
     def _allocate(self, width: int) -> None:
         self._tallies, self._retired = (
@@ -53,36 +63,50 @@ class PoissonMethod:
     def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
         return rank_by_hidden_cells(data, random)
 
-    def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
-        self._grow([int(rows.max(initial=-1)) + 1 for rows in batch.rows])
-        return predict_counts(self._tallies, batch, earlier, self._means.prior)
-
-    def update(self, step: Step) -> Progress:
+    def begin(self, step: Step) -> None:
         self._grow(step.data.shape)
         if step.decay != 1:
             self._tallies.fade(step.decay)
             self._means.fade(step.decay)
-        width, slices = self._tallies.width, len(step.batch.weights)
-        events: Floats = np.zeros((slices, width))
-        samples, bits = list[Sample](), None
+        with step.timed("sample"):
+            strata = strata_of(step.batch, step.data)
+            samples = sample(step, strata.cells) if strata.cells.nonzeros else []
+            tasks = [self._submit(step, drawn) for drawn in samples]
+        with step.timed("merge"):  # while the pool is at work
+            self._means.note_cells(strata)
+            rows = self._tallies.rows(step.batch)
+            past = history_of(self._tallies, rows, step, self._means.prior)
+            known = fold_in(strata, past, self._means.prior)
+        self._begun = _Begun(samples, tasks, rows, past, known)
+
+    def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
+        assert self._begun is not None
+        tallies, known = self._tallies, self._begun.known
+        fit = Fit(self._begun.rows[:-1], tallies.mass, tallies.products.grams)
+        past = tallies.time.rows(habitual_rows(earlier))
+        return predict_counts(fit, known.strata.cells, known.tallies[-1], past)
+
+    def update(self, step: Step) -> Progress:
+        begun, self._begun, tallies = self._begun, None, self._tallies
+        assert begun is not None
+        events: Floats = np.zeros((len(step.batch.weights), tallies.width))
+        rows, drawn, bits = begun.rows, [drawn.rows for drawn in begun.samples], None
         try:
-            if step.batch.tensor.values.any():
-                events, samples, bits = self._learn(step)
+            if begun.samples:
+                events, bits = self._learn(step, begun)
         finally:
+            del begun
             with step.timed("polish"):
-                self._polish(step)
-        groups = self._tallies.groups(step.rank)
+                self._polish(step, rows)
+        groups = tallies.groups(step.rank)
         with step.timed("score"):
-            self._means.note_fit(self._tallies, groups, step)
-        groups = groups[:, groups.any(axis=0)]
-        loadings = self._tallies.time.rows(step.batch.rows[-1]) @ groups
-        explained = self._means.explained * step.data.weighted_energy
-        ids, drawn = self._ids.show(groups, self._tallies.mass), [s.rows for s in samples]
-
-        def amounts() -> Floats:
-            return np.asarray(self._tallies.entities[0].rows(step.batch.rows[0]) @ groups)
-
-        return Progress(ids, loadings, explained, amounts, drawn, events @ groups, bits)
+            *entities, time = (tall_product(own, groups) for own in rows)
+            fit = Fit(entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups)
+            self._means.note_fit(fit, time, step)
+        count = np.count_nonzero(groups.any(axis=0))
+        groups, explained = groups[:, :count], self._means.explained * step.data.weighted_energy
+        ids, amounts = self._ids.show(groups, tallies.mass), entities[0][:, :count]
+        return Progress(ids, time[:, :count], explained, lambda: amounts, drawn, events @ groups, bits)
 
     def snapshot(self, data: StreamData, rank: int) -> Snapshot:
         return distil(self._tallies, self._retired, self._ids, self._means, data, rank)
@@ -126,50 +150,60 @@ class PoissonMethod:
         self._tallies.grow(shape)
         self._retired.events.grow(self._tallies.time.size)
 
-    def _learn(self, step: Step) -> tuple[Floats, list[Sample], float | None]:
-        """Gives the batch's events per slice and column, the samples, and the forecast's bits."""
+    def _learn(self, step: Step, begun: _Begun) -> tuple[Floats, float | None]:
+        """Gives the batch's events per slice and column, and the forecast's bits.
+
+        Leaves the new tallies in `begun.rows`.
+        """
         batch, data, tallies = step.batch, step.data, self._tallies
-        with step.timed("sample"):
-            strata = strata_of(batch, data)
-            tasks = [(drawn, self._submit(step, drawn)) for drawn in sample(step, strata.cells)]
-        with step.timed("score"):  # while the pool is at work
-            rows, sums = tallies.rows(batch), data.sums(batch)
-            bits = self._means.note_forecast(tallies, rows, strata.cells, sums, step)
-            self._means.note_cells(strata)
+        rows, cells, width = begun.rows, begun.known.strata.cells, tallies.width
+        with step.timed("score"):
+            sums = data.sums(batch)
+            bits = self._means.note_forecast(tallies, rows, cells, sums, step)
         with step.timed("merge"):
-            outside, prior = tallies.lift_out(batch, rows), self._means.prior
-            past = history_of(tallies, rows, step, prior)
-            known = fold_in(strata, past, prior)
+            outside = tallies.lift_out(batch, rows)
         with step.timed("decompose"):
-            samples, models = [drawn for drawn, _ in tasks], [task.result() for _, task in tasks]
+            models = [task.result() for task in begun.tasks]
         with step.timed("match"):
-            candidates = match(strata.shape, samples, models, tallies.width)
+            most = effort.most_candidates(cells.nonzeros, width, self._sample_rank)
+            candidates = match(cells.shape, begun.samples, models, most)
         with step.timed("merge"):
-            run = merge(known, past, candidates)
-            totals = [run.totals(mode) for mode in range(self._order - 1)]
-            link = plan(run, totals, outside.overlaps)
+            run = merge(begun.known, begun.past, candidates)
+            events = events_by_slice(run, batch, sums, data)
+            run.finish()
+            link = plan(run, outside.overlaps)
             self._ids.follow(link, run.mass)
-            self._retired.join(link[: tallies.width])
-            outside = tallies.join(outside, link[: tallies.width])
-            joined = [rows @ link for rows in (*totals, run.tallies[-1])]
-            tallies.write(batch, joined, outside, run.mass @ link)
-            return events_by_slice(run, batch, sums, data) @ link, samples, bits
+            self._retired.join(link[:width])
+            outside = tallies.join(outside, link[:width])
+            for wide, own in zip(run.tallies, rows, strict=True):
+                tall_product(wide, link, own)
+            tallies.write(batch, rows, outside, run.mass @ link)
+            return events @ link, bits
 
     def _submit(self, step: Step, drawn: Sample) -> Future[list[Floats]]:
         seed, symmetric = int(step.random.integers(2**63)), step.data.layout.undirected
         return step.executor.submit(decompose, drawn.tensor, self._sample_rank, seed, symmetric)
 
-    def _polish(self, step: Step) -> None:
-        """Before slices retire, and whenever the batches' budgets of work add up to its cost."""
+    def _polish(self, step: Step, rows: list[Floats]) -> None:
+        """Whenever the batches' budgets of work add up to its cost, and before slices retire.
+
+        Keeps the batch's `rows` up to date.
+        """
         data, tallies, prior = step.data, self._tallies, self._means.prior
         self._credit += effort.polish_credit(step.batch.tensor.nonzeros)
-        cost = effort.polish_cost(data.summary_nonzeros, len(data.summary_rows))
-        if len(step.leaving) or self._credit >= cost:
+        cost = effort.polish_cost(data.summary_nonzeros, sum(data.sizes), len(data.summary_rows))
+        last_chance = len(step.leaving) and step.batch.tensor.nonzeros < effort.LARGE
+        if last_chance or self._credit >= cost:
             self._credit = 0
+            rows.clear()
             polish(tallies, data, prior)
         if len(step.leaving):
+            rows.clear()
             leaving = data.block(step.leaving)
-            run = shares_of(tallies, leaving, data, prior)
-            self._retired.add(leaving, run, tallies, data, step.random)
+            held = tallies.rows(leaving)
+            run = shares_of(tallies, leaving, held, data, prior)
+            self._retired.add(leaving, run, held, tallies.mass, data, step.random)
+            del held
             retire(tallies, leaving, run)
         tallies.measure(data)
+        rows[:] = rows or tallies.rows(step.batch)

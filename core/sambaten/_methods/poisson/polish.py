@@ -1,8 +1,10 @@
 """Step 5: share the summary out again, and fix the shares of the slices that leave it."""
 
+from functools import partial
+
 import numpy as np
 
-from sambaten._algebra import EM, Past, Strata
+from sambaten._algebra import EM, Past, Strata, by_rows
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.tallies import Tallies
@@ -14,34 +16,38 @@ def strata_of(block: Block, data: StreamData) -> Strata:
     return Strata(block.tensor, block.weights, data.layout.undirected)
 
 
-def resume(
-    tallies: Tallies, rows: list[Floats], summary: Block, strata: Strata, prior: float
-) -> EM:
-    """EM over the summary from where the working tallies, `rows`, stand. The retired are fixed."""
-    retired = [table.rows(r) for table, r in zip(tallies.retired, summary.rows, strict=False)]
-    own = [np.maximum(total - fixed, 0) for total, fixed in zip(rows, retired, strict=False)]
-    return EM(strata, [*own, rows[-1]], prior, Past(retired, tallies.retired_mass))
-
-
 def polish(tallies: Tallies, data: StreamData, prior: float) -> None:
     """Revise the summary's shares, each of which was made by the components of its day."""
     summary = data.block(data.summary_rows)
-    rows = tallies.rows(summary)
-    run = resume(tallies, rows, summary, strata_of(summary, data), prior)
-    run.sweep(effort.POLISH_SWEEPS, effort.LEARNING)
+    run = EM(strata_of(summary, data), [np.empty((0, tallies.width))] * len(summary.rows), prior)
+    outside = tallies.lift_out(summary, tallies.rows(summary, into=run.tallies))
+    if tallies.retired_mass.any():
+        fixed = [table.rows(r) for table, r in zip(tallies.retired, summary.rows, strict=False)]
+        hold_fixed(run, Past(fixed, tallies.retired_mass))
+        del fixed
+    run.sweep(effort.polish_sweeps(summary.tensor.nonzeros), effort.LEARNING)
     verify(run)
-    outside = tallies.lift_out(summary, rows)
     for table in tallies.entities:
         table.reset()
-    totals = [*map(run.totals, range(len(rows) - 1)), run.tallies[-1]]
-    tallies.write(summary, totals, outside, run.mass)
+    tallies.write(summary, run.finish(), outside, run.mass)
 
 
-def shares_of(tallies: Tallies, block: Block, data: StreamData, prior: float) -> EM:
-    """The part of the working tallies that is due to these slices, which they hold."""
-    *entities, time = tallies.rows(block)
+def hold_fixed(run: EM, past: Past) -> None:
+    """Make a part of the run's tallies its history."""
+
+    def subtract(own: Floats, fixed: Floats, rows: slice) -> None:
+        np.maximum(np.subtract(own[rows], fixed[rows], out=own[rows]), 0, out=own[rows])
+
+    for own, fixed in zip(run.tallies, past.rows, strict=False):
+        by_rows(partial(subtract, own, fixed), own)
+    run.remember(past)
+
+
+def shares_of(tallies: Tallies, block: Block, rows: list[Floats], data: StreamData, prior: float) -> EM:
+    """The part of the working tallies, `rows`, that is due to these slices, which they hold."""
+    *entities, time = rows
     others = np.maximum(tallies.mass - block.weights @ time, 0)
-    start = [*(rows[:0] for rows in entities), time]
+    start = [*(own[:0] for own in entities), time]
     run = EM(strata_of(block, data), start, prior, Past(entities, others))
     run.sweep(1, effort.LEARNING)
     return run
@@ -49,8 +55,11 @@ def shares_of(tallies: Tallies, block: Block, data: StreamData, prior: float) ->
 
 def retire(tallies: Tallies, leaving: Block, run: EM) -> None:
     """`run` holds the leaving slices' shares."""
-    for table, rows, shares in zip(tallies.retired, leaving.rows, run.tallies, strict=False):
-        table.write(rows, table.rows(rows) + shares)
+    run.rest()
+    fixed = [table.rows(r) for table, r in zip(tallies.retired, leaving.rows, strict=False)]
+    run.remember(Past(fixed, tallies.retired_mass))
+    for table, rows, totals in zip(tallies.retired, leaving.rows, run.finish(), strict=False):
+        table.write(rows, totals)
     tallies.time.write(leaving.rows[-1], run.tallies[-1])
     tallies.retired_mass = tallies.retired_mass + leaving.weights @ run.tallies[-1]
 

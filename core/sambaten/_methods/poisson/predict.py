@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import Past, SparseTensor, Strata, inner_products, values_at
-from sambaten._data import Block
-from sambaten._methods.poisson.merge import fold_in
-from sambaten._methods.poisson.tallies import Tallies
+from sambaten._algebra import SparseTensor, by_time, rates_at
 from sambaten._methods.protocol import Prediction
-from sambaten._types import Floats
+from sambaten._types import Floats, Ints
 
 _HABIT_SLICES = 200
 _LATEST = 41  # a component that was active in most of this many slices is expected in the next
@@ -18,54 +17,61 @@ _SUDDEN = 8.0  # times a component's habitual mass per slice; no more than that 
 _NOISE = 2.0  # standard deviations
 
 
-def by_slice(cells: SparseTensor) -> Iterator[tuple[int, np.ndarray]]:
-    """The number and the cells of each slice that has any."""
-    time = cells.indices[-1]
-    order = np.argsort(time, kind="stable")
-    bounds = np.searchsorted(time[order], np.arange(cells.shape[-1] + 1)).tolist()
-    for number in range(cells.shape[-1]):
-        if bounds[number] < bounds[number + 1]:
-            yield number, order[bounds[number] : bounds[number + 1]]
+class Fit(NamedTuple):
+    """Components at a batch's entities."""
 
+    rows: Sequence[Floats]  # per entity mode: tallies
+    mass: Floats
+    grams: Floats  # per entity mode: of all its tallies
 
-def explained(cells: SparseTensor, factors: Sequence[Floats], gram: Floats, time: Floats) -> Floats:
-    """Per slice: |X|^2 - |X - model|^2. `gram` holds the components' products, time left out."""
-    gains: Floats = -np.einsum("tr,rs,ts->t", time, gram, time)
-    for number, own in by_slice(cells):
-        indices, values = cells.indices[:-1].take(own, axis=1), cells.values[own].astype("f")
-        gains[number] += 2 * inner_products(indices, values, tuple(factors)) @ time[number]
-    return gains
+    def rates(self, cells: SparseTensor, time: Floats) -> Floats:
+        return rates_at(cells.indices, self.rows, self._inverse, time)
 
+    def explained(self, cells: SparseTensor, time: Floats) -> Floats:
+        """Per slice: |X|^2 - |X - model|^2."""
+        gram = (self.grams * np.outer(self._inverse, self._inverse)).prod(axis=0)
+        inner = np.bincount(cells.indices[-1], cells.values * self.rates(cells, time), len(time))
+        return np.asarray(2 * inner - ((time @ gram) * time).sum(axis=1))
 
-def as_factors(rows: Sequence[Floats], mass: Floats, grams: Floats) -> tuple[list[Floats], Floats]:
-    """Entity tallies as rows of factors whose columns sum to 1, and those factors' joint Gram."""
-    inverse = np.divide(1, mass, out=np.zeros(len(mass)), where=mass > 1e-15)
-    gram = (grams * np.outer(inverse, inverse)).prod(axis=0)
-    return [tallies * inverse.astype(np.float32) for tallies in rows], gram
+    @property
+    def _inverse(self) -> Floats:
+        """Makes each column of tallies sum to 1."""
+        return np.asarray(1 / np.where(self.mass > 1e-15, self.mass, np.inf))
 
 
 def predict_counts(
-    tallies: Tallies, batch: Block, earlier: int, prior: float
+    fit: Fit, cells: SparseTensor, time: Floats, past: Floats
 ) -> Iterator[Prediction]:
-    """Each slice is shared among the known components, whose members stay as they were.
+    """`time` shares each slice among the known components, whose members stay as they were.
 
     The model learns a coordinated block at its first sighting. So that it does not explain away
-    every later one, a component is expected only at about its habitual mass.
+    every later one, a component is expected only at about its habitual mass in the `past` rows.
     """
-    strata, rows = Strata(batch.tensor, np.ones(len(batch.weights))), tallies.rows(batch)[:-1]
-    cells, time = strata.cells, fold_in(strata, Past(rows, tallies.mass), prior).tallies[-1]
-    factors, gram = as_factors(rows, tallies.mass, tallies.products.grams)
-    size, gains = math.prod(cells.shape[:-1]), explained(cells, factors, gram, time)
-    past = tallies.time.rows(np.arange(max(0, earlier - _HABIT_SLICES), max(earlier, 1)))
-    habit = np.maximum(np.quantile(past, 0.75, axis=0), np.median(past[-_LATEST:], axis=0))
-    for number, own in by_slice(cells):
-        peak = cells.values[own].max()
-        indices = cells.indices[:-1].take(own, axis=1)
-        values = (cells.values[own] / peak).astype(np.float32)
-        expected = np.minimum(time[number], _SUDDEN * habit) / peak
-        predicted = values_at(indices, tuple(factors), expected.astype(np.float32))
+    bounds, cells = by_time(cells)
+    size, gains = math.prod(cells.shape[:-1]), fit.explained(cells, time).tolist()
+    habit = np.maximum(_quantile(past, 0.75), _quantile(past[-_LATEST:], 0.5))
+    rates = fit.rates(cells, np.minimum(time, _SUDDEN * habit))
+    for number, (first, last) in enumerate(pairwise(bounds)):
+        if first == last:
+            continue
+        peak = float(cells.values[first:last].max())
+        indices = cells.indices[:-1, first:last].copy()
+        values = (cells.values[first:last] / peak).astype(np.float32)
+        predicted = (rates[first:last] / np.float64(peak)).astype(np.float32)
         energy = float(values @ values)
-        error = math.sqrt(min(max(1 - gains[number] / peak**2 / energy, 0), 1))
-        noise = _NOISE * error * math.sqrt(energy / size) if 4 * len(own) > size else 0.0
-        typical = float(np.sqrt(values).mean()) ** 2
+        error = math.sqrt(min(max(1 - gains[number] / peak / peak / energy, 0), 1))
+        noise = _NOISE * error * math.sqrt(energy / size) if 4 * len(values) > size else 0.0
+        typical = (float(np.sqrt(values).sum()) / len(values)) ** 2
         yield Prediction(number, indices, values, predicted, typical, error, noise, 0.0)
+
+
+def habitual_rows(earlier: int) -> Ints:
+    """The time rows from which habits are judged, given how many there were before the batch."""
+    return np.arange(max(0, earlier - _HABIT_SLICES), max(earlier, 1))
+
+
+def _quantile(rows: Floats, share: float) -> Floats:
+    """As NumPy's, which takes five times as long for so few."""
+    ordered, place = np.sort(rows, axis=0), share * (len(rows) - 1)
+    lower, upper = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return np.asarray(lower + (upper - lower) * (place % 1))

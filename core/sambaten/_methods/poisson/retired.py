@@ -1,10 +1,11 @@
 """What is remembered of slices that have left the summary, besides their tallies."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from sambaten._algebra import EM, LazyFactor
+from sambaten._algebra import EM, LazyFactor, rates_at
 from sambaten._data import Block, StreamData
-from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.retired_cells import RetiredCells
 from sambaten._types import Floats, Ints, State
 
@@ -37,18 +38,24 @@ class RetiredSlices:
         self,
         leaving: Block,
         run: EM,
-        tallies: Tallies,
+        rows: Sequence[Floats],
+        mass: Floats,
         data: StreamData,
         random: np.random.Generator,
     ) -> None:
+        """`run` holds the slices' shares. `rows` and `mass` are the working tallies', and `rows` is spoiled."""
         events = events_by_slice(run, leaving, data.sums(leaving), data)
         self.events.write(leaving.rows[-1], events.astype(np.float32))
         self.events.settle()
         self.total_events = self.total_events + events.sum(axis=0)
         self.total_mass = self.total_mass + run.tallies[-1].sum(axis=0, dtype=float)
-        *entities, time = tallies.rows(leaving)
-        mass = np.where(tallies.mass > 1e-30, tallies.mass, np.inf).astype(np.float32)
-        self._cells = self.cells().joined(leaving, [*(t / mass for t in entities), time], random)
+        run.rest()
+        inverse = (1 / np.where(mass > 1e-30, mass, np.inf)).astype(np.float32)
+        cells = leaving.tensor.to_sparse()
+        inner = float(cells.values @ rates_at(cells.indices, rows[:-1], inverse, rows[-1]))
+        for own in rows[:-1]:
+            own *= inverse
+        self._cells = self.cells().joined(leaving, rows, random, inner)
         self._unapplied = np.eye(len(mass))
 
     def cells(self) -> RetiredCells:

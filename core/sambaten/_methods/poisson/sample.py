@@ -1,17 +1,18 @@
 """Step 1: cut the batch down to samples that are quick to decompose."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from sambaten._algebra import SparseTensor
+from sambaten._algebra import SparseTensor, by_time
 from sambaten._methods.poisson import effort
 from sambaten._methods.protocol import Step
 from sambaten._methods.sampling import SMALL_MODE, Sample, draw
+from sambaten._threads import map_tasks
+from sambaten._types import Ints
 
 
-def sample(step: Step, cells: SparseTensor) -> Iterator[Sample]:
+def sample(step: Step, cells: SparseTensor) -> list[Sample]:
     """Each repetition takes a stretch of slices: half of the batch, or less of a large one. If
     that is still too much, it draws entities by their weight in the batch."""
     batch, settings = step.batch, step.data.settings
@@ -25,14 +26,47 @@ def sample(step: Step, cells: SparseTensor) -> Iterator[Sample]:
         )
         share = min(1, effort.SAMPLE_CELLS * slices / (cells.nonzeros * stretch)) ** (1 / 2)
         counts = [max(SMALL_MODE, math.ceil(share * size)) for size in sizes]
-    for first in np.linspace(0, slices - stretch, settings.repetitions).round().astype(int):
-        places = [
-            np.arange(size) if count >= size else draw(batch.importance[mode], count, step.random)
+    importance = batch.importance
+    bounds, cells = by_time(cells)
+    firsts = np.linspace(0, slices - stretch, settings.repetitions).round().astype(int).tolist()
+
+    def one(task: tuple[int, np.random.Generator]) -> Sample:
+        first, random = task
+        drawn = [
+            np.arange(size) if count >= size else draw(importance[mode], count, random)
             for mode, (size, count) in enumerate(zip(sizes, counts, strict=True))
         ]
-        if step.data.layout.undirected:
-            places[1] = places[0]
-        places.append(np.arange(first, first + stretch))
-        rows = [known[chosen] for known, chosen in zip(batch.rows, places, strict=True)]
-        whole = tuple(map(len, places)) == cells.shape
-        yield Sample(cells if whole else step.data.sample(rows), places, rows)
+        if symmetric := step.data.layout.undirected:
+            drawn[1] = drawn[0]
+        drawn.append(np.arange(first, first + stretch))
+        tensor, places = _cut(cells, slice(bounds[first], bounds[first + stretch]), drawn, symmetric)
+        rows = [known[chosen] for known, chosen in zip(batch.rows, drawn, strict=True)]
+        return Sample(tensor, places, rows)
+
+    tasks = [(first, np.random.default_rng(step.random.integers(2**63))) for first in firsts]
+    return map_tasks(one, tasks, cells.nonzeros // 4)
+
+
+def _cut(cells: SparseTensor, span: slice, drawn: list[Ints], symmetric: bool) -> tuple[SparseTensor, list[Ints]]:
+    """The cells among the drawn indices, over only the entities that they have; and those."""
+    indices, values, places = cells.indices[:, span], cells.values[span], list[Ints]()
+    for mode, size in enumerate(cells.shape[:-1]):
+        if len(drawn[mode]) < size:
+            inside = np.flatnonzero(_flags(drawn[mode], size)[indices[mode]])
+            indices, values = indices.take(inside, axis=1), values[inside]
+    own = np.empty(indices.shape, np.int32)
+    for mode, size in enumerate(cells.shape[:-1]):
+        twin = symmetric and mode == 1
+        places.append(places[0] if twin else np.flatnonzero(_flags(indices[mode], size)))
+        numbers = np.empty(size, np.int32)
+        numbers[places[-1]] = np.arange(len(places[-1]), dtype=np.int32)
+        numbers.take(indices[mode], out=own[mode])
+    own[-1] = indices[-1] - drawn[-1][0]
+    places.append(drawn[-1])
+    return SparseTensor(own, values, tuple(map(len, places))), places
+
+
+def _flags(chosen: Ints, size: int) -> np.ndarray:
+    flags = np.zeros(size, bool)
+    flags[chosen] = True
+    return flags

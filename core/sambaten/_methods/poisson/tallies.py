@@ -1,6 +1,7 @@
 """The working components' tallies, read and written at the cost of a block's rows."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,10 @@ import numpy as np
 from sambaten._algebra import LazyFactor, cross_product, whole_strips
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson.joins import joined, link_of, overlap, plan_joins
+from sambaten._threads import map_spans, map_tasks
 from sambaten._types import Floats, Ints, State
+
+_ROWS_AT_ONCE = 8000
 
 
 class Products(NamedTuple):
@@ -22,6 +26,16 @@ class Products(NamedTuple):
         *entities, time = rows
         overlaps = [*map(overlap, entities), overlap(time * weights[:, None])]
         return Products(np.array(overlaps), np.array([cross_product(t, t) for t in entities]))
+
+
+def _products(table: LazyFactor, rows: Ints) -> Floats:
+    """The overlap and the Gram matrix of these rows, which are never all in memory."""
+
+    def part(span: slice) -> list[Floats]:
+        own = table.rows(rows[span])
+        return [overlap(own), cross_product(own, own)]
+
+    return np.asarray(np.sum(map_spans(part, len(rows), _ROWS_AT_ONCE), axis=0))
 
 
 class Tallies:
@@ -46,8 +60,9 @@ class Tallies:
         for factor, size in zip(factors, [*shape[:-1], *shape], strict=True):
             factor.grow(max(factor.size, size))
 
-    def rows(self, block: Block) -> list[Floats]:
-        return [f.rows(r) for f, r in zip([*self.entities, self.time], block.rows, strict=True)]
+    def rows(self, block: Block, into: Sequence[Floats] = ()) -> list[Floats]:
+        wanted = zip_longest([*self.entities, self.time], block.rows, into)
+        return [table.rows(rows, out) for table, rows, out in wanted]
 
     def groups(self, rank: int) -> Floats:
         """The link to the leading groups: `distil` without the sweeps, quick enough for a batch."""
@@ -62,6 +77,8 @@ class Tallies:
 
     def lift_out(self, block: Block, rows: Sequence[Floats]) -> Products:
         """The products over all rows but the block's, which are `rows`."""
+        if all(len(own) == f.size for own, f in zip(block.rows, [*self.entities, self.time], strict=True)):
+            return Products(*map(np.zeros_like, self.products))
         inside = Products.of(rows, block.weights)
         return Products(*(np.maximum(a - b, 0) for a, b in zip(self.products, inside, strict=True)))
 
@@ -86,17 +103,27 @@ class Tallies:
     def measure(self, data: StreamData) -> None:
         """Clear the products of the errors that joins leave, when that has become cheap."""
         if self._touched >= 4 * sum(data.shape):
-            tables = [*self.entities, self.time]
-            rows = [table.rows(np.arange(table.size)) for table in tables]
-            self.products = Products.of(rows, data.weights(np.arange(self.time.size)))
+            for mode in range(len(self.entities)):
+                self._measure(mode)
+            slices = np.arange(self.time.size)
+            self.products.overlaps[-1] = overlap(self.time.rows(slices) * data.weights(slices)[:, None])
             self._touched = 0
 
     def keep(self, mode: int, rows: Ints) -> None:
-        for table in self.retired[mode], self.entities[mode]:
-            table.keep(rows)
-        left = self.entities[mode].rows(np.arange(len(rows)))
-        self.products.overlaps[mode] = overlap(left)
-        self.products.grams[mode] = cross_product(left, left)
+        """Costs a move of the rows that stay, and the products of those that go."""
+        table = self.entities[mode]
+        staying = np.zeros(table.size, bool)
+        staying[rows] = True
+        lost = _products(table, np.flatnonzero(~staying))
+        for products, part in zip(self.products, lost, strict=True):
+            products[mode] = np.maximum(products[mode] - part, 0)
+        map_tasks(lambda own: own.keep(rows), [self.retired[mode], table], len(rows))
+        if 2 * len(rows) < len(staying):  # little but the errors would be left
+            self._measure(mode)
+
+    def _measure(self, mode: int) -> None:
+        table = self.entities[mode]
+        self.products.overlaps[mode], self.products.grams[mode] = _products(table, np.arange(table.size))
 
     def state(self) -> State:
         return {

@@ -49,6 +49,7 @@ class SquaresMethod:
         self._settings, self._order, self._sample_rank = settings, order, rank
         self._allocate(padded(_WORKING_PER_PUBLISHED * rank))
         self._credit = 0  # work earned for the next polish
+        self._tasks: list[tuple[Sample, Future[CPModel]]] = []  # from `begin` to `update`
         self._fetched: tuple[Block, list[Floats]] | None = None  # entity rows that `predict` read
 
     def _allocate(self, width: int) -> None:
@@ -63,11 +64,13 @@ class SquaresMethod:
     def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
         return estimate_rank(data, random)
 
-    def update(self, step: Step) -> Progress:
-        batch = step.batch
-        self._advance(step)
+    def begin(self, step: Step) -> None:
         with step.timed("sample"):
-            tasks = [(drawn, self._submit(step, drawn)) for drawn in sample(step, self._settings)]
+            self._tasks = [(d, self._submit(step, d)) for d in sample(step, self._settings)]
+
+    def update(self, step: Step) -> Progress:
+        batch, tasks, self._tasks = step.batch, self._tasks, []
+        self._advance(step)
         with step.timed("merge"):  # while the pool is at work
             layout = lay_out(batch.tensor, np.float32, effort.merge_sweeps(batch.tensor))
             history = self._working.history(batch, self._rows(batch))

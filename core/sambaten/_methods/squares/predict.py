@@ -11,6 +11,7 @@ from sambaten._algebra import (
     DenseTensor,
     SparseTensor,
     Tensor,
+    by_time,
     in_lanes,
     inner_products,
     kernel,
@@ -67,11 +68,8 @@ def _sparse_fits(
 ) -> Iterator[Prediction]:
     sizes = tensor.shape[:-1]
     rows = tuple(map(in_lanes, factors))
-    indices, values, time = tensor.indices[:-1], tensor.values, tensor.indices[-1]
-    if np.any(time[1:] < time[:-1]):
-        order = np.argsort(time, kind="stable")
-        indices, values, time = indices.take(order, axis=1), values.take(order), time.take(order)
-    bounds = np.searchsorted(time, np.arange(tensor.shape[-1] + 1, dtype=time.dtype)).tolist()
+    bounds, tensor = by_time(tensor)
+    indices, values = tensor.indices[:-1], tensor.values
     for number in range(tensor.shape[-1]):
         span = slice(bounds[number], bounds[number + 1])
         peak = np.abs(values[span]).max(initial=0)

@@ -1,0 +1,52 @@
+"""Writes a generated stream of the size of Bluesky's, which has no groups, as a CSV file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+_START = 1_700_000_400  # a whole ten minutes
+_AT_ONCE = 1_000_000
+
+
+class Firehose(NamedTuple):
+    events: int = 24_000_000
+    accounts: int = 4_000_000
+    rate: int = 2000  # events a second
+
+    def write(self, file: Path) -> Path:
+        """Sources follow Zipf 0.6 and targets Zipf 0.9. A longer stream begins with a shorter."""
+        random = np.random.default_rng(0)
+        names = _names(self.accounts, random)
+        modes = [_Zipf(self.accounts, power, random) for power in (0.6, 0.9)]
+        schema = pa.schema({"source": pa.string(), "target": pa.string(), "time": pa.int64()})
+        plain = csv.WriteOptions(include_header=False, quoting_style="none")
+        with file.open("wb") as out, csv.CSVWriter(out, schema, write_options=plain) as writer:
+            out.write(b"source,target,time\n")
+            for first in range(0, self.events, _AT_ONCE):
+                numbers = np.arange(first, min(first + _AT_ONCE, self.events))
+                columns = [names.take(mode.draw(len(numbers))) for mode in modes]
+                writer.write(pa.table([*columns, _START + numbers // self.rate], schema=schema))
+        return file
+
+
+class _Zipf:
+    def __init__(self, accounts: int, power: float, random: np.random.Generator) -> None:
+        weights = np.arange(1, accounts + 1) ** -power
+        self._chances, self._random = weights / weights.sum(), random
+        self._accounts = random.permutation(accounts)
+
+    def draw(self, count: int) -> np.ndarray:
+        drawn = np.repeat(self._accounts, self._random.multinomial(count, self._chances))
+        return self._random.permutation(drawn)
+
+
+def _names(count: int, random: np.random.Generator) -> pa.Array:
+    """32 characters each, in the form of Bluesky's ids."""
+    letters = np.frombuffer(b"abcdefghijklmnopqrstuvwxyz234567", np.uint8)
+    text = letters[random.integers(32, size=(count, 32), dtype=np.uint8)]
+    text[:, :8] = np.frombuffer(b"did:plc:", np.uint8)
+    offsets = pa.py_buffer(32 * np.arange(count + 1, dtype=np.int32))
+    return pa.StringArray.from_buffers(count, offsets, pa.py_buffer(text))

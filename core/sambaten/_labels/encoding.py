@@ -1,0 +1,82 @@
+"""Labels to msgpack and JSON and back, a whole array at a time."""
+
+import json
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sambaten._labels.table import Labels
+from sambaten._types import Ints
+
+# msgpack's first bytes of a text: the length is added to the first, and follows the others.
+_TINY, _SHORT, _LONG = 0xA0, 0xD9, 0xDA
+_MOST_TINY, _MOST_SHORT = 31, 255
+
+
+def to_msgpack(labels: Labels) -> bytes:
+    """The items of an array, without its header. Each label must be under 64 kB."""
+    lengths = labels.lengths
+    gaps = 1 + (lengths > _MOST_TINY) + (lengths > _MOST_SHORT)
+    out, heads = _spread(labels, gaps, 0)
+    out[heads] = np.where(gaps == 1, _TINY + lengths, _SHORT + (gaps == 3))
+    longer, longest = gaps > 1, gaps > 2
+    out[(heads + gaps - 1)[longer]] = lengths[longer] & 0xFF
+    out[heads[longest] + 1] = lengths[longest] >> 8
+    return out.tobytes()
+
+
+def from_msgpack(data: memoryview, count: int) -> tuple[Labels, int] | None:
+    """The first `count` items and their bytes, if all are ASCII texts under 128 characters.
+
+    The bytes with a high bit are then just those that begin an item.
+    """
+    raw = np.frombuffer(data[: 130 * count], np.uint8)
+    heads = np.flatnonzero(raw >= 0x80)[: count + 1]
+    heads, after = heads[:count], heads[count:]
+    if not 0 < count == len(heads) or heads[0] or heads[-1] + 1 >= len(raw):
+        return None
+    kinds = raw[heads].astype(np.int64)
+    short = kinds == _SHORT
+    lengths = np.where(short, raw[heads + 1], kinds - _TINY)
+    ends = heads + 1 + short + lengths
+    texts = (short | ((lengths >= 0) & (lengths <= _MOST_TINY))).all()
+    if not texts or (ends[:-1] != heads[1:]).any() or ends[-1] > after.min(initial=len(raw)):
+        return None
+    inside = np.ones(ends[-1], bool)
+    inside[heads] = inside[heads + short] = False
+    return Labels.cut(raw[: ends[-1]][inside], lengths), int(ends[-1])
+
+
+def to_json(labels: Labels) -> NDArray[np.uint8]:
+    """A list, in UTF-8."""
+    text = labels.text
+    # 0xED begins half a surrogate pair, among other characters.
+    awkward = np.flatnonzero((text < 0x20) | (text == 0x22) | (text == 0x5C) | (text == 0xED))
+    if len(awkward):
+        labels = _escaped(labels, np.unique(np.searchsorted(labels.offsets, awkward, "right") - 1))
+    if not len(labels):
+        return np.frombuffer(b"[]", np.uint8)
+    out, heads = _spread(labels, np.full(len(labels), 3), 2)
+    out[heads], out[heads + 1], out[heads + 2] = b'","'
+    out[1], out[-2], out[-1] = b'["]'
+    return out[1:]
+
+
+def _escaped(labels: Labels, rows: Ints) -> Labels:
+    lengths, pieces, done = labels.lengths, list[bytes | memoryview](), 0
+    for row, label in zip(rows.tolist(), labels.at(rows), strict=True):
+        written = json.dumps(label)[1:-1].encode()
+        pieces += labels.text[done : labels.offsets[row]].data, written
+        lengths[row], done = len(written), labels.offsets[row + 1]
+    return Labels.cut(np.frombuffer(b"".join([*pieces, labels.text[done:].data]), np.uint8), lengths)
+
+
+def _spread(labels: Labels, gaps: Ints, tail: int) -> tuple[NDArray[np.uint8], Ints]:
+    """The text with 1 to 3 free bytes before each label and `tail` after all, and each gap's start."""
+    heads = labels.offsets[:-1] + np.cumsum(gaps) - gaps
+    inside = np.ones(len(labels.text) + int(gaps.sum()) + tail, bool)
+    inside[heads] = inside[heads + gaps // 2] = inside[heads + gaps - 1] = False
+    inside[len(inside) - tail :] = False
+    out = np.empty(len(inside), np.uint8)
+    out[inside] = labels.text
+    return out, heads
