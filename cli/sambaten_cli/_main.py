@@ -8,6 +8,7 @@ from typing import NoReturn
 import click
 
 from sambaten import InputError, SambatenError
+from sambaten_cli import _process
 
 _COMMANDS = ("demo", "fit", "produce", "consume", "inspect", "export", "report", "erase")
 
@@ -41,6 +42,14 @@ def _fail(message: str, code: int) -> NoReturn:
 
 
 def main() -> None:
+    _process.tune()
+    try:
+        _run()
+    except SystemExit as end:
+        _process.leave(int(end.code or 0))
+
+
+def _run() -> None:
     try:
         sys.exit(sambaten.main(prog_name="sambaten", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

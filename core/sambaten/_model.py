@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import SparseTensor, Tensor, warm_up
+from sambaten._algebra import SparseTensor, Tensor
 from sambaten._data import Arrival, Intake, StreamData, gather
 from sambaten._errors import InputError
 from sambaten._methods import (
@@ -27,7 +27,6 @@ from sambaten._threads import single_threaded_blas, together
 from sambaten._types import Ints, State
 from sambaten._wire import Layout, Message
 
-__all__ = ["Model", "warm_up"]
 
 _WORTH_A_THREAD = 100_000  # nonzeros of a batch that is scored beside its update
 

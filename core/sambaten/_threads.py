@@ -7,6 +7,7 @@ result is the same, bit for bit, on any number of threads, and no more of them r
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -112,6 +113,23 @@ def map_spans(function: Callable[[slice], _Result], size: int, most: int) -> lis
 def together(*jobs: Callable[[], Any]) -> list[Any]:
     """Their results. This thread begins with the first, and others take the rest if they are free."""
     return map_tasks(lambda job: job(), jobs, _WORK_PER_ITEM * len(jobs))
+
+
+@contextmanager
+def ahead(items: Iterator[_Item], most: int = 32) -> Iterator[Iterator[_Item]]:
+    """The same items, of which another thread makes up to `most` in advance. None is None."""
+
+    def taken() -> Iterator[_Item]:
+        coming = deque(thread.submit(next, items, None) for _ in range(most))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(next, items, None))
+            yield item
+
+    thread = ThreadPoolExecutor(1, thread_name_prefix="sambaten-ahead")
+    try:
+        yield taken() if thread_count() > 1 else items
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 @cache

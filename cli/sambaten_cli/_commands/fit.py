@@ -43,6 +43,7 @@ def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> N
     chosen = given(ModelSettings, flags) | given(BatchSettings, flags)
     checkpoints, workers = build(CheckpointSettings, flags), build(ExecutorSettings, flags)
 
+    from sambaten._threads import ahead
     from sambaten_cli._input import open_input
     from sambaten_consumer._executors import open_executor
     from sambaten_consumer._pipeline import Streams, feed
@@ -50,6 +51,7 @@ def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> N
     with ExitStack() as stack:
         stack.enter_context(on_stop_signals(signal.default_int_handler))  # temporary files go
         streams = Streams(state, chosen, stack.enter_context(open_executor(workers)), checkpoints)
+        streams.get_ready(stream)
         with progress_bar("Reading", "B") as show:
             source = stack.enter_context(open_input(files, reading, streams, stream, show))
         pipeline = stack.enter_context(streams.claim(stream, source.layout))
@@ -61,7 +63,7 @@ def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> N
                 show(tally.folded + tally.repeated + tally.refused, source.events)
                 return not stop.is_set()
 
-            tally = feed(pipeline, source.messages(), go_on)
+            tally = feed(pipeline, stack.enter_context(ahead(source.messages())), go_on)
     tally.repeated += source.known_events
     if stop.is_set():
         raise SambatenError("interrupted; progress is saved: run the same command to go on")

@@ -36,6 +36,7 @@ def state_folder(given: Path | None) -> Iterator[Path]:
 def show(files: Sequence[str], reading: InputSettings, destination: Destination) -> None:
     destination.check()
     streams = Streams(destination.state, destination.model)
+    streams.get_ready(STREAM)
     planted = None
     with ExitStack() as stack:
         if not files:

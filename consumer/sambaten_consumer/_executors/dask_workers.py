@@ -40,9 +40,6 @@ class DaskWorkers:
     def _connect(self) -> Client:
         return Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
 
-    def prepare(self) -> None:
-        """Each node compiles the kernels with its first task, and caches them."""
-
     def run(self, frozen: bytes, timeout: float) -> bytes | None:
         try:
             client = self._usable_client()

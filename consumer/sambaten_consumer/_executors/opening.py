@@ -6,7 +6,7 @@ from sambaten_consumer._executors.pool import Pool
 from sambaten_consumer._executors.supervisor import Supervisor
 from sambaten_consumer._settings import ExecutorSettings
 
-_WORTH_WORKERS_SECONDS = 3.0  # about the processor time that two workers take to start
+_WORTH_WORKERS_SECONDS = 1.0  # about the processor time that two workers take to start
 
 
 def open_executor(settings: ExecutorSettings) -> Supervisor:

@@ -74,12 +74,6 @@ class Pool:
         # Workers that die while starting must not be started again at every task.
         self._backoff, self._start_after = _FIRST_BACKOFF_SECONDS, 0.0
 
-    def prepare(self) -> None:
-        if self.width:
-            from sambaten._model import warm_up
-
-            warm_up()  # fills the cache that the workers load the kernels from
-
     def run(self, frozen: bytes, timeout: float) -> bytes | None:
         worker = self._borrow()
         if worker is None:

@@ -15,12 +15,11 @@ def _exit_with_parent() -> None:
 
 def _serve(channel: socket.socket) -> None:
     # Imported once the signals are set and the parent is watched, since they take a while.
-    from sambaten._model import warm_up
+    from sambaten import _model  # noqa: F401
     from sambaten._threads import set_threads
     from sambaten_consumer._executors import framing, task
 
     set_threads(1)
-    warm_up()
     with contextlib.suppress(EOFError, ConnectionError):
         channel.sendall(b"!")
         while True:

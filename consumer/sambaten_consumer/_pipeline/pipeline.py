@@ -43,6 +43,12 @@ def new_model(settings: ModelSettings, layout: Layout) -> "Model":
     return Model(settings, layout)
 
 
+def prepare_kernels(settings: ModelSettings) -> None:
+    from sambaten import _compiling
+
+    _compiling.prepare(settings.loss if settings.method == "sambaten" else "any")
+
+
 @dataclass(frozen=True, eq=False)
 class Shared:
     """What the pipelines of one process have in common."""
@@ -205,6 +211,7 @@ class Pipeline:
         if not slices or self._model is None:
             return None
         self._check_whole()
+        prepare_kernels(self._settings)
         self._erase_from_model()
         self._folding = True
         batch = self._batcher.take(slices)

@@ -1,5 +1,6 @@
 """The streams of one state folder, and the way to a Pipeline for each."""
 
+import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -11,11 +12,13 @@ from sambaten._settings import ModelSettings
 from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
-from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, new_model
+from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, new_model, prepare_kernels
 from sambaten_consumer._pipeline.recorded import for_stream, reconcile
 from sambaten_consumer._settings import CheckpointSettings, WaitSettings
 from sambaten_state._folder import StreamFolder
 from sambaten_state._schema import Checkpoint, Cursor
+
+_HEADER = ("settings", "layout", "cursor", "producers", "manifests")
 
 
 class Streams:
@@ -33,6 +36,7 @@ class Streams:
         self._state_dir = Path(state_dir)
         budget = Budget((checkpoints or CheckpointSettings()).checkpoint_interval, clock)
         self._shared = Shared(given, executor, (wait or WaitSettings()).batch_wait, budget)
+        self._last_header: tuple[object, Checkpoint] = None, Checkpoint()
 
     def check(self, stream: str, layout: Layout | None = None) -> Cursor | None:
         """The stream's saved cursor. Reads only.
@@ -53,20 +57,31 @@ class Streams:
         """Whether the stream's loss, stored or given, does. Raises as `check` does."""
         return self._look(stream)[1].loss != "poisson"
 
+    def get_ready(self, stream: str) -> None:
+        """Begin to load the stream's kernels, on another thread. Raises as `check` does."""
+        settings = self._look(stream)[1]
+        threading.Thread(target=prepare_kernels, args=[settings], name="kernels", daemon=True).start()
+
     def past(self, stream: str) -> Checkpoint:
         """What the stream's checkpoint says of its input. Reads only."""
         folder = StreamFolder(self._state_dir, stream)
-        loaded = folder.load(["layout", "producers", "manifests"], quiet=True)
-        stored = loaded.checkpoint if loaded else Checkpoint()
-        if stored.producers.keys() - stored.manifests.keys():
-            # Only the model can tell of input without a manifest.
-            loaded = folder.load(["layout", "producers", "manifests", "snapshot"], quiet=True)
+        stored = self._header(folder)
+        # Only the model can tell of input without a manifest.
+        unlisted = stored.producers.keys() - stored.manifests.keys()
+        loaded = folder.load([*_HEADER, "snapshot"], quiet=True) if unlisted else None
         return loaded.checkpoint if loaded else stored
+
+    def _header(self, folder: StreamFolder) -> Checkpoint:
+        """Reading any part of a checkpoint verifies all of it, so the last answer is kept."""
+        mark = folder.mark()
+        if mark is None or mark != self._last_header[0]:
+            loaded = folder.load(_HEADER, quiet=True)
+            self._last_header = mark, loaded.checkpoint if loaded else Checkpoint()
+        return self._last_header[1]
 
     def _look(self, stream: str) -> tuple[Checkpoint, ModelSettings]:
         folder = StreamFolder(self._state_dir, stream)
-        loaded = folder.load(["settings", "layout", "cursor"], quiet=True)
-        stored = loaded.checkpoint if loaded else Checkpoint()
+        stored = self._header(folder)
         given = for_stream(self._shared.given, stream)
         settings, _, changes = reconcile(given, stored.settings, folder.path)
         if changes and stored.layout:

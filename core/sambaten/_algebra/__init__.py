@@ -4,9 +4,9 @@ from sambaten._algebra.als import (
     Fit as Fit,
     cp_als as cp_als,
     random_factors as random_factors,
-    warm_up as warm_up,
 )
 from sambaten._algebra.at_cells import (
+    by_source as by_source,
     in_lanes as in_lanes,
     inner_products as inner_products,
     rates_at as rates_at,
@@ -21,8 +21,8 @@ from sambaten._algebra.em import (
     whole_strips as whole_strips,
 )
 from sambaten._algebra.growth import move_to_front as move_to_front, with_room as with_room
-from sambaten._algebra.jit import inlined as inlined, kernel as kernel
-from sambaten._algebra.lanes import padded as padded, prefetch_item as prefetch_item, word_at as word_at
+from sambaten._algebra.jit import compile_if_free as compile_if_free, inlined as inlined, is_cached as is_cached, kernel as kernel
+from sambaten._algebra.lanes import add_scaled as add_scaled, load as load, store as store, zeros as zeros, padded as padded, prefetch_item as prefetch_item, word_at as word_at
 from sambaten._algebra.layouts import (
     TensorLayout as TensorLayout,
     lay_out as lay_out,
@@ -33,7 +33,6 @@ from sambaten._algebra.lazy_factor import LazyFactor as LazyFactor
 from sambaten._algebra.measures import congruence as congruence, relative_error as relative_error
 from sambaten._algebra.solving import (
     Restraint as Restraint,
-    damp as damp,
     descend as descend,
     inverse as inverse,
     solve as solve,

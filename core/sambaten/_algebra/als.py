@@ -69,13 +69,6 @@ def random_factors(
     return [np.abs(factor) for factor in factors] if nonnegative else list(factors)
 
 
-def warm_up() -> None:
-    """Load or compile the kernels of ALS, so that processes started later find them on disk."""
-    cell = SparseTensor(np.zeros((3, 1), np.int32), np.ones(1), (1, 1, 1))
-    for dtype in np.float32, np.float64:
-        cp_als(cell, 1, iterations=1, dtype=dtype)
-
-
 def _near_one(tensor: Tensor) -> tuple[Tensor, float]:
     """Divide extreme values by a power of two, so that their squares stay in range."""
     scale = magnitude(tensor)

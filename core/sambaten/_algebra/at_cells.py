@@ -7,6 +7,7 @@ import numpy as np
 
 from sambaten._algebra.jit import inlined, kernel
 from sambaten._algebra.lanes import LANES, add_scaled, lane_sum, load, multiply, padded, prefetch, store, zeros
+from sambaten._algebra.tensor import SparseTensor
 from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
 
@@ -53,6 +54,21 @@ def _rates(
                 product = multiply(product, multiply(own, load(scale, column, zero)))
             total = add_scaled(total, 1, product)
         rates[cell] = lane_sum(total)
+
+
+def by_source(cells: SparseTensor, targets: Floats) -> Floats:
+    """Per index of the first mode: its cells' rows of the second, times the cells' sizes."""
+    sums = np.zeros((cells.shape[0], targets.shape[1]), np.float32)
+    _by_source(cells.indices, cells.values, targets, sums)
+    return sums
+
+
+@kernel
+def _by_source(indices: Ints, values: Floats, targets: Floats, sums: Floats) -> None:
+    for cell in range(len(values)):
+        source, target = np.uint32(indices[0, cell]), np.uint32(indices[1, cell])
+        for column in range(sums.shape[1]):
+            sums[source, column] += np.float32(abs(values[cell])) * targets[target, column]
 
 
 @inlined

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sambaten._algebra.als import Fit, cp_als, random_factors
 from sambaten._algebra.measures import inner, safely_scaled
@@ -62,6 +61,8 @@ def _sparse_faces(tensor: SparseTensor, inverses: Sequence[Floats]) -> _Faces:
     indices, values = tensor.indices[:, order], tensor.values[order]
     pointers = np.searchsorted(indices[0], np.arange(tensor.shape[0] + 1))
     # Repeated entries of this matrix add up in products, which sums over the other modes.
+    from scipy.sparse import csr_array  # a slow import, which most runs do without
+
     matrix = csr_array((values, indices[1], pointers), shape=tensor.shape[:2])
     for where in itertools.product(range(inverses[0].shape[1]), repeat=len(inverses) - 2):
         columns = zip(inverses[2:], indices[2:], where, strict=True)

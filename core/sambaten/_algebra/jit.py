@@ -1,28 +1,89 @@
 """Compiles kernels, and keeps the machine code on disk so that each is compiled once."""
 
+import fcntl
 import os
 import stat
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity must survive for a bad update to be noticed.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_PATIENCE_SECONDS = 30.0  # with a process that may be frozen
 
 
 def kernel(function: _Function) -> _Function:
     """`numba.njit`, without the GIL and cached wherever a folder can be written."""
-    with suppress(RuntimeError):  # neither the package's folder nor the home is writable
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
-        numba.config.CACHE_DIR = _private_folder()
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+        try:
+            cache = _Cache(function)
+        except RuntimeError:  # neither the package's folder nor the home is writable
+            numba.config.CACHE_DIR = _private_folder()
+            cache = _Cache(function)
+        compiled._cache, compiled.compile = cache, partial(cache.in_turn, compiled.compile)
+    return cast(_Function, compiled)
+
+
+def is_cached(compiled: Any, signature: Any) -> bool | None:
+    """None if there is no cache."""
+    cache = compiled._cache
+    return cache.has(signature, compiled.targetctx) if isinstance(cache, _Cache) else None
+
+
+def compile_if_free(compiled: Any, signature: Any) -> None:
+    """Unless another process is at work on that kernel."""
+    with global_compiler_lock, compiled._cache.turn(0) as ours:
+        if ours and not is_cached(compiled, signature):
+            compiled.compile(signature)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Processes take turns at a kernel, so they share the work, and never mix up their files."""
+
+    _ours = False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import all that its compiler knows, which takes a quarter of a second.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+    def has(self, signature: Any, context: Any) -> bool:
+        return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+
+    def in_turn(self, compile_: Callable[[Any], Any], signature: Any) -> Any:
+        with global_compiler_lock, self.turn(_PATIENCE_SECONDS):
+            return compile_(signature)
+
+    @contextmanager
+    def turn(self, patience: float) -> Iterator[bool]:
+        """Whether the turn is ours. Hold the compiler's lock first."""
+        before, deadline = self._ours, time.monotonic() + patience
+        with ExitStack() as stack:
+            with suppress(OSError):  # without locks, each process does all the work
+                path = os.path.join(self.cache_path, f"{self._impl.filename_base}.lock")
+                lock = stack.enter_context(open(path, "ab"))
+                while not self._ours:
+                    with suppress(BlockingIOError):
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        self._ours = True
+                    if self._ours or time.monotonic() >= deadline:
+                        break
+                    time.sleep(0.02)
+            try:
+                yield self._ours
+            finally:
+                self._ours = before
 
 
 def inlined(function: _Function) -> _Function:

@@ -60,6 +60,14 @@ class StreamFolder:
             raise InputError(f"{self.path} is not a folder: give a folder for the state") from None
         return sorted(int(match[1]) for match in map(_CHECKPOINT.fullmatch, names) if match)
 
+    def mark(self) -> object:
+        """A value that changes with any of the stream's files; None if it cannot be told."""
+        try:
+            files = {path: path.stat() for path in self.path.glob("[!.]*")}
+        except OSError:
+            return None
+        return {path: (own.st_ino, own.st_size, own.st_ctime_ns) for path, own in files.items()}
+
     def load(self, only: Collection[str] | None = None, *, quiet: bool = False) -> Loaded | None:
         """The newest sound checkpoint, or None if there is no checkpoint at all.
 

@@ -10,9 +10,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from sambaten._algebra import Restraint, damp, descend, inverse, kernel
+from sambaten._algebra import Restraint, add_scaled, descend, inverse, kernel, load, store, zeros
 from sambaten._methods.squares.prune import prune
 from sambaten._types import Floats, Ints
 
@@ -80,8 +79,11 @@ def _clusters(grams: Floats) -> list[Ints]:
     lengths = np.sqrt(np.einsum("mrr->mr", grams))
     live = np.flatnonzero(lengths.all(axis=0))
     cosines = grams[:, live][:, :, live] / lengths[:, live, None] / lengths[:, None, live]
-    count, labels = connected_components(np.abs(cosines.prod(axis=0)) > _OVERLAP)
-    return [live[labels == label] for label in range(count)]
+    linked = (np.abs(cosines.prod(axis=0)) > _OVERLAP) | np.eye(len(live), dtype=bool)
+    linked |= linked.T
+    for _ in range(len(live).bit_length()):  # each round doubles the length of the chains
+        linked = linked.astype(np.float32) @ linked > 0
+    return [live[members] for first, members in enumerate(linked) if members.argmax() == first]
 
 
 def _shrink(grams: Floats, cluster: Ints, rank: int, restraint: Restraint) -> Iterator[Compressed]:
@@ -119,44 +121,94 @@ def _choices(grams: Floats, links: Floats, rank: int) -> list[Ints]:
 def _refined(
     grams: Floats, model: Compressed, kept: Ints, sweeps: int, restraint: Restraint
 ) -> Compressed:
-    links = np.ascontiguousarray(model.links[:, :, kept])
-    gain = _sweep(grams, links, sweeps, *restraint) if len(kept) else 0.0
-    return Compressed(gain, links)
+    columns = np.ascontiguousarray(model.links.mT[:, kept])
+    modes, count, _ = columns.shape
+    if not count:
+        return Compressed(0.0, columns.mT)
+    products = np.empty_like(columns), np.empty((modes, count, count))
+    equations = np.empty(columns.shape[1:]), np.empty((count, count))
+    state = np.ascontiguousarray(grams), columns, *products, *equations, restraint.damping
+    last = sweeps * modes + 1
+    if not restraint.nonnegative:
+        return Compressed(_steps(*state, -modes, last, True), columns.mT)
+    gain = _steps(*state, -modes, 0, False)
+    for step in range(last):
+        _steps(*state, step, step + 1, False)
+        rows = columns[(step - 1) % modes].T.copy()
+        descend(equations[0].T.copy(), equations[1], rows, 3)
+        columns[(step - 1) % modes] = rows.T
+        gain = _steps(*state, step, step + 1, False)
+    return Compressed(gain, columns.mT)
 
 
 @kernel
-def _sweep(grams: Floats, links: Floats, sweeps: int, nonnegative: bool, damping: float) -> float:
-    """ALS on the links, in place, beginning and ending with time. Returns the gain."""
-    modes, width, count = links.shape
-    crosses, own = np.empty((modes, width, count)), np.empty((modes, count, count))
-    gram, overlap = np.ones((count, count)), np.ones((width, count))
-    for step in range(-modes, sweeps * modes + 1):
+def _steps(
+    grams: Floats,
+    columns: Floats,
+    crosses: Floats,
+    own: Floats,
+    overlap: Floats,
+    gram: Floats,
+    damping: float,
+    first: int,
+    last: int,
+    solving: bool,
+) -> float:
+    """ALS on the links, in place, a mode per step and time at step 0. Gives the gain after time's.
+
+    Steps below 0 only take the products. Each link is held transposed, in `columns`, so that the
+    inner loops are the long ones. Unless `solving`, `overlap` and `gram` are left to the caller.
+    """
+    modes, count, width = columns.shape
+    for step in range(first, last):
         mode = (step - 1) % modes
         if step >= 0:
             _product_without(own, mode, gram)
             _product_without(crosses, mode, overlap)
-            if damping:
-                damp(gram, damping)
-            if nonnegative:
-                descend(overlap.copy(), gram, links[mode], 3)
-            else:
-                np.dot(overlap, inverse(gram, _RIDGE), links[mode])
-        np.dot(grams[mode], links[mode], crosses[mode])
-        np.dot(links[mode].T, crosses[mode], own[mode])
-    return 2 * _inner(overlap, crosses[-1]) - _inner(gram, own[-1])
+            for r in range(count if damping else 0):
+                for s in range(count):
+                    gram[r, s] /= 1 + damping * (r != s)
+            if solving:
+                _multiply(inverse(gram, _RIDGE), overlap, columns[mode])
+        _multiply(columns[mode], grams[mode], crosses[mode])
+        for r in range(count):
+            for s in range(r + 1):
+                total = 0.0
+                for k in range(width):
+                    total += columns[mode, r, k] * crosses[mode, s, k]
+                own[mode, r, s] = own[mode, s, r] = total
+    gain = 0.0
+    for r in range(count):
+        for k in range(width):
+            gain += 2 * overlap[r, k] * crosses[modes - 1, r, k]
+        for s in range(count):
+            gain -= gram[r, s] * own[modes - 1, r, s]
+    return gain
 
 
 @kernel
 def _product_without(matrices: Floats, mode: int, out: Floats) -> None:
-    flat = out.reshape(-1)
-    flat[:] = 1
-    for other in range(len(matrices)):
-        if other != mode:
-            factor = matrices[other].reshape(-1)
-            for k in range(len(flat)):
-                flat[k] *= factor[k]
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = 1
+        for other in range(len(matrices)):
+            for j in range(out.shape[1] * (other != mode)):
+                out[i, j] *= matrices[other, i, j]
 
 
 @kernel
-def _inner(left: Floats, right: Floats) -> float:
-    return float(np.dot(left.reshape(-1), right.reshape(-1)))
+def _multiply(left: Floats, right: Floats, out: Floats) -> None:
+    """BLAS is no quicker at this size, and numba's way to it is slow to load."""
+    width, zero = out.shape[1], zeros(out, 16)
+    wide = width // 16 * 16
+    for i in range(len(out)):
+        for j in range(0, wide, 16):
+            total = zero
+            for k in range(len(right)):
+                total = add_scaled(total, left[i, k], load(right, k * width + j, zero))
+            store(out, i * width + j, total)
+        for j in range(wide, width):
+            rest = 0.0
+            for k in range(len(right)):
+                rest += left[i, k] * right[k, j]
+            out[i, j] = rest

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from sambaten._algebra import (
     CPModel,
@@ -12,8 +11,10 @@ from sambaten._algebra import (
     History,
     Restraint,
     TensorLayout,
+    by_source,
     lay_out,
     padded,
+    tall_product,
 )
 from sambaten._data import Block, StreamData
 from sambaten._methods.protocol import Prediction, Progress, Step
@@ -187,11 +188,10 @@ class SquaresMethod:
 
         def amounts() -> Floats:
             """A component is often one loud source, so a source goes by the targets it has."""
-            cells = step.batch.tensor.to_sparse()
-            targets = np.abs(self._working.factors[1].rows(step.batch.rows[1]) @ links[1])
-            targets /= np.maximum(targets.sum(axis=0), 1e-30)
-            targets /= np.maximum(targets.sum(axis=1, keepdims=True), 1e-30)
-            pairs = coo_array((np.abs(cells.values), cells.indices[:2]), cells.shape[:2])
-            return np.asarray(pairs @ targets)
+            cells, rows = step.batch.tensor.to_sparse(), self._working.factors[1].rows(step.batch.rows[1])
+            targets = np.abs(tall_product(rows, links[1]))
+            targets /= np.maximum(np.ones(len(rows), "f") @ targets, 1e-30)
+            targets /= np.maximum(targets @ np.ones(len(ids), "f"), 1e-30)[:, None]
+            return by_source(cells, targets)
 
         return Progress(ids, loadings, gain, amounts, [drawn.rows for drawn in samples])

@@ -1,0 +1,53 @@
+"""`python -m tests.core.kernel_list` rewrites the list of kernels that a model is made ready with."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from sambaten._settings import LOSSES
+
+
+def lines():
+    command = [sys.executable, "-m", "tests.core.kernel_list"]
+    root = Path(__file__).parents[2]
+    called = {
+        loss: set(json.loads(subprocess.check_output([*command, loss], cwd=root))) for loss in LOSSES
+    }
+    users = {line: [loss for loss in LOSSES if line in called[loss]] for line in set().union(*called.values())}
+    return [f"{'any' if len(own) > 1 else own[0]} {line}" for line, own in sorted(users.items())]
+
+
+def _called_by_the_demo(loss):
+    """Only calls from Python count: a kernel brings along those that it calls."""
+    from numba.core.dispatcher import Dispatcher
+
+    from sambaten import _compiling
+    from sambaten_cli._demo.network import write_network
+    from sambaten_cli._main import sambaten
+
+    called, original = set(), Dispatcher._compile_for_args
+
+    def noting(kernel, *arguments):
+        signature = tuple(map(kernel.typeof_pyval, arguments))
+        module = kernel.__module__.removeprefix("sambaten.")
+        called.add(f"{module} {kernel.__name__} {signature!r}")
+        return original(kernel, *arguments)
+
+    Dispatcher._compile_for_args = noting
+    _compiling.prepare = lambda use: None
+    with tempfile.TemporaryDirectory() as folder:
+        write_network(file := Path(folder, "network.csv"))
+        arguments = ["fit", file, "--window", "1d", "--loss", loss, "--state", Path(folder, "state")]
+        sambaten.main([*map(str, arguments), "--workers", "0"], standalone_mode=False)
+    return sorted(called)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        print(json.dumps(_called_by_the_demo(sys.argv[1])))
+    else:
+        from sambaten._compiling import LIST
+
+        LIST.write_text("".join(f"{line}\n" for line in lines()))
