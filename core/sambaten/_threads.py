@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 _MOST_TASKS = 32
-_WORK_PER_ITEM = 8000
+_WORK_PER_ITEM = 30_000
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -88,6 +88,17 @@ def run_tasks(task: Callable[[int], object], count: int) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def with_helpers(job: Callable[[], object], most: int) -> None:
+    """Call `job`, and have up to `most` other threads call it too, whom nobody waits for."""
+    jobs, count = [job], min(thread_count() - 1, most)
+    for _ in range(count):
+        _pool(os.getpid(), thread_count()).submit(lambda: [own() for own in jobs])
+    try:
+        job()
+    finally:
+        jobs.clear()
 
 
 def map_tasks(

@@ -39,7 +39,7 @@ from sambaten._algebra.solving import (
 )
 from sambaten._algebra.strata import Strata as Strata
 from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
-from sambaten._algebra.tall import by_rows as by_rows, cross_product as cross_product, tall_product as tall_product
+from sambaten._algebra.tall import add_rows as add_rows, by_rows as by_rows, cross_product as cross_product, tall_product as tall_product
 from sambaten._algebra.tensor import (
     CPModel as CPModel,
     DenseTensor as DenseTensor,

@@ -7,11 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sambaten._algebra.jit import inlined, kernel
 from sambaten._algebra.layouts import TensorLayout, lay_out
+from sambaten._algebra.solving import NEGLIGIBLE, RIDGE, inverse, solve_rows
+from sambaten._algebra.sparse_layout import SparseLayout, mttkrp_rows
 from sambaten._algebra.sweeps import Sweeps
 from sambaten._algebra.tensor import CPModel, SparseTensor, Tensor, energy, magnitude
 from sambaten._threads import single_threaded_blas
-from sambaten._types import Floats
+from sambaten._types import Floats, Ints
+
+_RIDGE, _TINY = RIDGE[np.dtype(np.float32)], NEGLIGIBLE[np.dtype(np.float32)]
 
 
 class Fit(NamedTuple):
@@ -93,13 +98,65 @@ def _run(
     nonnegative: bool,
 ) -> tuple[Sweeps, float, int]:
     sweeps = Sweeps(layout, nonnegative=nonnegative).start(start)
+    if isinstance(layout, SparseLayout) and layout.is_small and layout.dtype == np.float32 and not nonnegative:
+        return sweeps, *_run_alone(layout.cells, *sweeps.arrays(), total, iterations, float(tolerance))
     error, made, settled = math.inf, 0, False
     while made < iterations and not settled:
         previous_gain, previous = sweeps.gain, error
         gain = sweeps.sweep()
         error = math.sqrt(abs(1 - gain / total)) if total else 0.0
-        # From a random start on sparse data the error barely moves at first, while the little
-        # that is explained still multiplies.
-        settled = abs(previous - error) < tolerance and gain <= 1.1 * previous_gain
+        settled = _settled(previous - error, gain, previous_gain, tolerance)
         made += 1
     return sweeps, error, made
+
+
+def _settled(fall: float, gain: float, previous_gain: float, tolerance: float) -> bool:
+    # From a random start on sparse data the error barely moves at first, while the little that is
+    # explained still multiplies.
+    return abs(fall) < tolerance and gain <= 1.1 * previous_gain
+
+
+_settled_inline = inlined(_settled)
+
+
+@kernel
+def _run_alone(
+    cells: tuple[tuple[Ints, ...], Ints, Floats],
+    stacked: Floats,
+    rhs: Floats,
+    grams: Floats,
+    total: float,
+    iterations: int,
+    tolerance: float,
+) -> tuple[float, int]:
+    """`_run` in one call, so that a thread which decomposes a sample never waits for the GIL."""
+    starts, records, values = cells
+    modes, width = len(grams), stacked.shape[1]
+    gram, matrix = np.empty((width, width)), np.empty((width, width), np.float32)
+    error, gain, made, settled, zero = np.inf, 0.0, 0, False, np.int64(0)
+    while made < iterations and not settled:
+        previous, previous_gain, first = error, gain, 0
+        for mode in range(modes):
+            size = len(starts[mode]) - 2
+            own, factor = rhs[:size], stacked[first : first + size]
+            mttkrp_rows((starts[mode], records[mode], values[mode], modes - 1), stacked, zero, size, own)
+            for i in range(width):
+                for j in range(width):
+                    gram[i, j], grams[mode, i, j] = 1, 1
+                    for other in range(modes):
+                        gram[i, j] *= grams[other, i, j]
+            inverted = inverse(gram, _RIDGE)
+            for i in range(width):
+                for j in range(width):
+                    matrix[i, j], grams[mode, i, j] = inverted[i, j], 0
+            solve_rows(own, matrix, zero, own[:0], matrix, factor, _TINY, zero, size, grams[mode], gram)
+            first, gain = first + size, 0.0
+            for j in range(width * (mode == modes - 1)):
+                for i in range(size):
+                    gain += 2.0 * own[i, j] * factor[i, j]
+                for i in range(width):
+                    gain -= gram[i, j] * grams[mode, i, j]
+        error = math.sqrt(abs(1 - gain / total)) if total else 0.0
+        settled = _settled_inline(previous - error, gain, previous_gain, tolerance)
+        made += 1
+    return error, made

@@ -14,20 +14,21 @@ mood, keeps whatever component it began in. Two kinds of *doubt* loosen that. Ea
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.em_kernels import STRIP, entity_terms, share, share_by_slice, sweep_alone, time_terms
+from sambaten._algebra.em_kernels import STRIP, share_by_slice, sweeps
 from sambaten._algebra.lanes import aligned_empty
 from sambaten._algebra.strata import Strata
 from sambaten._algebra.tall import by_rows
-from sambaten._threads import map_spans, run_tasks
+from sambaten._algebra.tickets import new_desk
+from sambaten._threads import map_spans, with_helpers
 from sambaten._types import Floats
 
-_ENTRIES_ALONE, _CELLS_PER_TASK = 1_000_000, 50_000
+_ENTRIES_PER_TASK, _CELLS_PER_TASK = 100_000, 50_000
 _NO_PAIRS = np.empty(0, np.float32)
 _TIME_PRIOR = 0.03  # times the entities'; enough for a component to come back into a slice
 
@@ -64,22 +65,22 @@ class EM:
     """
 
     def __init__(
-        self, strata: Strata, start: Sequence[Floats], prior: float, past: Past | None = None
+        self, strata: Strata, start: Sequence[Floats] | int, prior: float, past: Past | None = None
     ) -> None:
-        """`start` holds tallies for every mode, or no rows for zeros.
-
-        They and `past` may lack some last columns.
+        """`start` holds tallies for every mode, or no rows for zeros. They and `past` may lack
+        some last columns. Given a width instead, the caller must set all of `tallies`.
         """
         self.strata, self.prior = strata, float(prior)
-        self.width = whole_strips(max(tallies.shape[1] for tallies in start))
+        widths = [start] if isinstance(start, int) else [tallies.shape[1] for tallies in start]
+        self.width = whole_strips(max(widths))
         offsets = strata.offsets
-        self._copied = int(offsets[-1] - offsets[2])  # rows of which each part has its own copy
-        rows = int(offsets[-1]) + (strata.parts - 1) * self._copied
+        # Each part has its own copy of the rows from the third mode on.
+        rows = int(offsets[-1] + (strata.parts - 1) * (offsets[-1] - offsets[2]))
         self._stacked = aligned_empty(rows, self.width, np.float32)
         self._stacked[offsets[-1] :] = 0
         self._modes = list(starmap(slice, pairwise(offsets.tolist())))
         self.tallies: list[Floats] = [self._stacked[mode] for mode in self._modes]
-        for own, given in zip(self.tallies, start, strict=True):
+        for own, given in zip(self.tallies, () if isinstance(start, int) else start, strict=False):
             _fill(own, given)
         self._terms: Floats = np.empty((0, self.width), np.float32)  # of the last sweep
         self.remember(past)
@@ -115,28 +116,24 @@ class EM:
         return self.tallies
 
     def sweep(self, count: int, doubt: Doubt) -> None:
-        strata, time = self.strata, self._modes[-1]
-        if len(self._terms) < time.stop:
-            self._terms = aligned_empty(time.stop, self.width, np.float32)
+        strata, offsets = self.strata, self.strata.offsets
+        if len(self._terms) < offsets[-1]:
+            self._terms = aligned_empty(int(offsets[-1]), self.width, np.float32)
         pairs = strata.usual_pair * np.float32(doubt.pairs) if doubt.pairs else _NO_PAIRS
         floor = 1e-32 ** (1 / len(strata.shape))  # so that a product of terms never underflows
-        for_time = _TIME_PRIOR * self.prior, float(doubt.time)
-        if strata.parts == 1 and not self.history and self._terms.size < _ENTRIES_ALONE:
-            cells = strata.rows, strata.values, strata.weights, time.start
-            state = self._stacked, self._terms, pairs, self._past_mass
-            constants, mirrored = (self.prior, floor, *for_time), strata.shape[0] * strata.symmetric
-            sweep_alone(cells, *state, constants, mirrored, count)
-            return
-        for _ in range(count):
-            slices = self.tallies[-1], strata.weights, self._terms[time]
-            inverse = time_terms(*slices, self._past_mass, *for_time)
-            for mode in range(len(self._modes) - 1):
-                self._set_terms(mode, pairs, inverse, floor)
-            self._share()
-            if strata.symmetric:  # rounding would otherwise let the two sides drift apart
-                self.tallies[0] += self.tallies[1]
-                self.tallies[0] /= 2
-                self.tallies[1][:] = self.tallies[0]
+        constants = self.prior, floor, _TIME_PRIOR * self.prior, float(doubt.time)
+        cells = strata.rows, strata.values, strata.weights, strata.starts
+        model = self._stacked, self._terms, pairs, self._past_mass, np.empty(self.width, "f")
+        history = tuple(self.history or [self._terms[:0]] * (len(strata.shape) - 1))
+        most = max(1, _ENTRIES_PER_TASK // self.width)
+        spans = [
+            (mode, first, min(first + most, rows.stop))
+            for mode, rows in enumerate(self._modes[:-1])
+            for first in range(rows.start, rows.stop, most)
+        ]
+        plan = np.array(spans, np.int64).reshape(-1, 3), strata.parts, strata.shape[0] * strata.symmetric, count
+        job = partial(sweeps, new_desk(), cells, offsets, model, history, constants, *plan)
+        with_helpers(job, strata.parts - 1)
 
     def shared_by_slice(self, values: Floats) -> Floats:
         """Other values of the same nonzeros, shared out as in the last sweep: (slices, width)."""
@@ -150,28 +147,6 @@ class EM:
 
         most = max(_CELLS_PER_TASK, 100 * strata.shape[-1])
         return reduce(np.add, map_spans(shared, len(values), most))
-
-    def _set_terms(self, mode: int, pairs: Floats, inverse: Floats, floor: float) -> None:
-        """Also clears the tallies."""
-        tallies, rows = self.tallies[mode], self._modes[mode]
-        history = self.history[mode] if self.history else tallies[:0]
-        terms, pairs, common = self._terms[rows], pairs[rows], (inverse, self.prior, floor)
-        by_rows(lambda k: entity_terms(tallies[k], history[k], terms[k], pairs[k], *common), terms)
-
-    def _share(self) -> None:
-        strata, parts, end, sums = self.strata, self.strata.parts, len(self._terms), self._stacked
-        cells = strata.rows, strata.values, strata.weights, self._modes[-1].start
-        for first in range(0, parts * parts, parts):
-            bounds = strata.starts[first:]
-            run_tasks(
-                lambda k, at=bounds: share(
-                    *cells, self._terms, sums, at[k], at[k + 1], k * self._copied
-                ),  # type: ignore[misc]
-                parts,
-            )
-        for first in range(end, len(sums), self._copied or 1):
-            sums[end - self._copied : end] += sums[first : first + self._copied]
-            sums[first : first + self._copied] = 0
 
 
 def _in_strips(rows: Floats) -> Floats:

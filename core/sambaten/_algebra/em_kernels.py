@@ -1,5 +1,7 @@
 """The passes of an EM sweep; `em` gives the formulas. Widths are whole strips."""
 
+from typing import Any
+
 import numpy as np
 
 from sambaten._algebra.jit import inlined, kernel
@@ -15,22 +17,88 @@ from sambaten._algebra.lanes import (
     zeros,
 )
 from sambaten._algebra.strata import AHEAD
+from sambaten._algebra.tickets import DONE, DRAWN, add_to, wait_for
 from sambaten._types import Floats, Ints
 
 STRIP = 16  # columns: a cache line of floats
 
 _CHUNK = 32  # rows; a power of two
 _LEAST_SHARE = 1e-12  # of the mass; a lighter component is given up
-_TINY = np.float32(1e-36)
+_TINY = np.float32(1e-34)  # below any sum of terms, and no value over it overflows
 
 
 @kernel
-def time_terms(
-    tallies: Floats, weights: Floats, terms: Floats, past_mass: Floats, prior: float, doubt: float
-) -> Floats:
-    """Set the slices' terms and clear their tallies. Returns 1 / p, and 0 for an empty column."""
+def sweeps(
+    desk: Ints,
+    cells: tuple[Ints, Floats, Floats, Ints],
+    offsets: Ints,
+    model: tuple[Floats, Floats, Floats, Floats, Floats],
+    history: tuple[Floats, ...],
+    constants: tuple[float, float, float, float],
+    spans: Ints,
+    parts: int,
+    mirrored: int,
+    count: int,
+) -> None:
+    """For any number of threads at once: see `tickets`. Returns when all sweeps are done.
+
+    A sweep is one task for the slices' terms, one per span (mode, first row, end) for the entities',
+    and `parts` rounds of `parts` strata. The first `mirrored` rows are the same entities as the next.
+    """
+    rows, values, weights, starts = cells
+    tallies, terms, pairs, past_mass, inverse = model
+    prior, floor, time_prior, time_doubt = constants
+    time, end = offsets[-2], offsets[-1]
+    copied, before_strata = end - offsets[2], 1 + len(spans)
+    per_sweep = before_strata + parts * parts
+    while True:
+        ticket = add_to(desk, DRAWN, 1)
+        if ticket > count * per_sweep:
+            break
+        task = ticket % per_sweep
+        if task == 0:
+            wait_for(desk, ticket)
+            if ticket:
+                _close(tallies, end, copied, mirrored)
+            if ticket < count * per_sweep:
+                own = tallies[time:end], terms[time:end]
+                _time_terms(own[0], weights, own[1], past_mass, inverse, time_prior, time_doubt)
+        elif task < before_strata:
+            wait_for(desk, ticket - task + 1)
+            mode, first, last = spans[task - 1, 0], spans[task - 1, 1], spans[task - 1, 2]
+            past = history[mode][first - offsets[mode] : last - offsets[mode]]
+            own = tallies[first:last], terms[first:last]
+            _entity_terms(own[0], past, own[1], pairs[first:last], inverse, prior, floor)
+        else:
+            stratum = task - before_strata
+            wait_for(desk, ticket - stratum % parts)
+            first, last, shift = starts[stratum], starts[stratum + 1], stratum % parts * copied
+            _share(rows, values, weights, time, terms, tallies, first, last, shift)
+        add_to(desk, DONE, 1)
+    wait_for(desk, count * per_sweep + 1)
+
+
+@kernel
+def _close(tallies: Floats, end: int, copied: int, mirrored: int) -> None:
+    """Add up the parts' copies of the rows before `end`, which lie after it."""
+    for row in range(end, len(tallies)):
+        own = end - copied + (row - end) % copied
+        for r in range(tallies.shape[1]):
+            tallies[own, r] += tallies[row, r]
+            tallies[row, r] = 0
+    for row in range(mirrored):  # rounding would otherwise let the two sides drift apart
+        for r in range(tallies.shape[1]):
+            mean = (tallies[row, r] + tallies[mirrored + row, r]) / np.float32(2)
+            tallies[row, r] = tallies[mirrored + row, r] = mean
+
+
+@kernel
+def _time_terms(
+    tallies: Floats, weights: Floats, terms: Floats, past_mass: Floats, inverse: Floats, prior: float, doubt: float
+) -> None:
+    """Set the slices' terms and clear their tallies. `inverse` becomes 1 / p, or 0 if that is."""
     width = len(past_mass)
-    shares, inverse, whole = np.empty(width), np.empty(width, np.float32), 0.0
+    shares, whole = np.empty(width), 0.0
     for r in range(width):
         shares[r] = past_mass[r]
     for row in range(len(tallies)):
@@ -52,11 +120,10 @@ def time_terms(
             lift = (tallies[row, r] * inverse[r] + prior) / total
             terms[row, r] = shares[r] * ((1 - doubt) * lift + doubt * np.sqrt(lift))
             tallies[row, r] = 0
-    return inverse
 
 
 @kernel
-def entity_terms(
+def _entity_terms(
     tallies: Floats,
     history: Floats,
     terms: Floats,
@@ -106,34 +173,7 @@ def entity_terms(
 
 
 @kernel
-def sweep_alone(
-    cells: tuple[Ints, Floats, Floats, int],
-    tallies: Floats,
-    terms: Floats,
-    pairs: Floats,
-    past_mass: Floats,
-    constants: tuple[float, float, float, float],
-    mirrored: int,
-    count: int,
-) -> None:
-    """Whole sweeps of one stratum with no history, for a thread that must not wait for the GIL.
-
-    The first `mirrored` rows are the same entities as the next.
-    """
-    rows, values, weights, time = cells
-    prior, floor, time_prior, time_doubt = constants
-    for _ in range(count):
-        inverse = time_terms(tallies[time:], weights, terms[time:], past_mass, time_prior, time_doubt)
-        entity_terms(tallies[:time], tallies[:0], terms[:time], pairs, inverse, prior, floor)
-        share(rows, values, weights, time, terms, tallies, np.int64(0), len(values), np.int64(0))
-        for row in range(mirrored):
-            for r in range(tallies.shape[1]):
-                mean = (tallies[row, r] + tallies[mirrored + row, r]) / np.float32(2)
-                tallies[row, r] = tallies[mirrored + row, r] = mean
-
-
-@kernel
-def share(
+def _share(
     rows: Ints,
     values: Floats,
     weights: Floats,
@@ -146,16 +186,46 @@ def share(
 ) -> None:
     """Share out these cells. From the third mode on, their tallies lie `shift` rows further."""
     cells, width = (rows, values, weights, first_slice, first, last), terms.shape[1]
-    if width == 16:  # given a constant, the compiler unrolls the loops over strips
-        _share(cells, terms, tallies, shift, 16)
+    if width == 16:
+        _share_whole(cells, terms, tallies, shift, zeros(terms, 16))
     elif width == 32:
-        _share(cells, terms, tallies, shift, 32)
+        _share_whole(cells, terms, tallies, shift, zeros(terms, 32))
     else:
-        _share(cells, terms, tallies, shift, width)
+        _share_in_strips(cells, terms, tallies, shift, width)
 
 
 @inlined
-def _share(
+def _share_whole(
+    cells: tuple[Ints, Floats, Floats, int, int, int], terms: Floats, tallies: Floats, shift: int, zero: Any
+) -> None:
+    """A row fits in the registers. So do a slice's terms and sums, while its cells last."""
+    rows, values, weights, first_slice, first, last = cells
+    width, time, cell = terms.shape[1], rows.shape[1] - 1, np.uint64(first)
+    while cell < np.uint64(last):
+        when = rows[cell, time]
+        own, sums, weight = load(terms, when * width, zero), zero, weights[when - first_slice]
+        while cell < np.uint64(last) and rows[cell, time] == when:
+            one, two, soon = rows[cell, 0] * width, rows[cell, 1] * width, cell + np.uint64(AHEAD)
+            for mode in range(2):
+                prefetch(terms, rows[soon, mode] * width, zero)
+                prefetch(tallies, rows[soon, mode] * width, zero)
+            product = multiply(multiply(load(terms, one, zero), load(terms, two, zero)), own)
+            for mode in range(2, time):
+                product = multiply(product, load(terms, rows[cell, mode] * width, zero))
+            value = values[cell] / (lane_sum(product) + _TINY)
+            sums, weighted = add_scaled(sums, value, product), value * weight
+            store(tallies, one, add_scaled(load(tallies, one, zero), weighted, product))
+            store(tallies, two, add_scaled(load(tallies, two, zero), weighted, product))
+            for mode in range(2, time):
+                at = (rows[cell, mode] + shift) * width
+                store(tallies, at, add_scaled(load(tallies, at, zero), weighted, product))
+            cell += np.uint64(1)
+        at = (when + shift) * width
+        store(tallies, at, add_scaled(load(tallies, at, zero), 1, sums))
+
+
+@inlined
+def _share_in_strips(
     cells: tuple[Ints, Floats, Floats, int, int, int],
     terms: Floats,
     tallies: Floats,
@@ -198,7 +268,7 @@ def _share(
 def share_by_slice(
     rows: Ints, values: Floats, first_slice: int, terms: Floats, sums: Floats, first: int, last: int
 ) -> None:
-    """As `share`, for the slices alone."""
+    """As `_share`, for the slices alone."""
     width, zero, time = terms.shape[1], zeros(terms, 16), rows.shape[1] - 1
     products = np.empty(width, np.float32)
     for cell in range(first, last):

@@ -156,13 +156,14 @@ def _read(
         slot = groups[place] + 1
         sources[starts[slot]], places[starts[slot]] = rows[place], place
         starts[slot] += 1
+    adding = np.bool_(False)  # for a literal, the callee would be compiled again
     for group in range(1, len(starts) - 2):
         part = slice(starts[group], starts[group + 1])
         if group < len(links):
-            multiply_rows(stored, sources[part], links[group], out, places[part], False)
+            multiply_rows(stored, sources[part], links[group], out, places[part], adding)
         elif group > len(links):
             link = base_links[group - len(links)]
-            multiply_rows(base_stored, sources[part], link, out, places[part], False)
+            multiply_rows(base_stored, sources[part], link, out, places[part], adding)
         else:
             for unknown in places[part]:
                 for column in range(0, out.shape[1], 8):

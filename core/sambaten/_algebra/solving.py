@@ -58,7 +58,7 @@ def solve_factor(
 
     def task(k: int) -> None:
         first, last = rows * k // tasks, rows * (k + 1) // tasks
-        _solve_rows(*shared, tiny, first, last, grams[k], crosses[k])
+        solve_rows(*shared, tiny, first, last, grams[k], crosses[k])
 
     if tasks == 1:
         task(0)
@@ -135,7 +135,7 @@ def descend(rhs: Floats, gram: Floats, rows: Floats, passes: int) -> None:
 
 
 @kernel
-def _solve_rows(
+def solve_rows(
     rhs: Floats,
     matrix: Floats,
     passes: int,
@@ -148,17 +148,19 @@ def _solve_rows(
     gram: Floats,
     cross: Floats,
 ) -> None:
-    numbers = np.arange(CHUNK).astype(np.int32)
+    numbers = np.empty(CHUNK, np.int32)
+    for number in range(CHUNK):
+        numbers[number] = number
     for begin in range(first, last, CHUNK):
         end = min(last, begin + CHUNK)
         wanted, rows, old = rhs[begin:end], factor[begin:end], prior[begin:end]
         each = numbers[: end - begin]
         if len(prior):
-            multiply_rows(old, each, overlap, wanted, each, True)
+            multiply_rows(old, each, overlap, wanted, each, len(prior) > 0)
         if passes:
             descend(wanted, matrix, rows, passes)
         else:
-            multiply_rows(wanted, each, matrix, rows, each, False)
+            multiply_rows(wanted, each, matrix, rows, each, passes > 0)
         flush(rows, tiny)
         add_cross_product(rows, rows, gram)
         if len(prior):

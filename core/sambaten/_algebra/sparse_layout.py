@@ -48,11 +48,21 @@ class SparseLayout:
             for starts in self._starts
         ]
 
+    @property
+    def is_small(self) -> bool:
+        """Whether threads would gain little."""
+        return len(self._cuts[0]) <= 4
+
+    @property
+    def cells(self) -> tuple[tuple[Ints, ...], Ints, Floats]:
+        """Per mode, what `mttkrp_rows` takes."""
+        return tuple(self._starts), self._rows, self._values
+
     def mttkrp(self, mode: int, stacked: Floats, out: Floats) -> None:
         """`stacked` holds all factors, one below the other, padded to whole lanes."""
         cuts = self._cuts[mode]
         cells = self._starts[mode], self._rows[mode], self._values[mode], len(self.shape) - 1
-        run_tasks(lambda k: _mttkrp(cells, stacked, cuts[k], cuts[k + 1], out), len(cuts) - 1)
+        run_tasks(lambda k: mttkrp_rows(cells, stacked, cuts[k], cuts[k + 1], out), len(cuts) - 1)
 
 
 @kernel
@@ -67,27 +77,18 @@ def _group_by_row(
 ) -> None:
     """A stable counting sort. Row r ends up between `starts[r]` and `starts[r + 1]`."""
     rows, count = indices[mode], len(indices) - 1
-    descents = 0
-    for cell in range(len(rows) - 1):
-        descents += rows[cell] > rows[cell + 1]
-    if descents:
-        for cell in range(len(rows)):
-            starts[np.uint32(rows[cell] + 2)] += 1
-        for row in range(2, len(starts)):
-            starts[row] += starts[row - 1]
-    else:  # as time usually is; counting would wait on one counter again and again
-        for row in range(len(starts)):
-            starts[row] = np.searchsorted(rows, row)
+    for cell in range(len(rows)):
+        starts[np.uint32(rows[cell] + 2)] += 1
+    for row in range(2, len(starts)):
+        starts[row] += starts[row - 1]
     one, two = int(mode == 0), 1 + (mode <= 1)
     first, first_offset = indices[one], offsets[one]
     second, second_offset = indices[two], offsets[two]
     value = np.uint64(grouped.shape[1] - 1)
     for cell in range(len(rows)):
-        place = np.uint64(cell)
-        if descents:
-            slot = np.uint32(rows[cell] + 1)
-            place = np.uint64(starts[slot])
-            starts[slot] += 1
+        slot = np.uint32(rows[cell] + 1)
+        place = np.uint64(starts[slot])
+        starts[slot] += 1
         others[place, 0] = first[cell] + first_offset
         others[place, 1] = second[cell] + second_offset
         grouped[place, value] = values[cell]
@@ -98,7 +99,7 @@ def _group_by_row(
 
 
 @kernel
-def _mttkrp(cells: _Cells, stacked: Floats, first: int, last: int, out: Floats) -> None:
+def mttkrp_rows(cells: _Cells, stacked: Floats, first: int, last: int, out: Floats) -> None:
     """Takes the columns in strips as wide as the registers can hold."""
     for column in range(0, stacked.shape[1], 32):
         left = stacked.shape[1] - column

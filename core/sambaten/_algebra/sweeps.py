@@ -103,6 +103,10 @@ class Sweeps:
             inner = np.vdot(projections, self._weighted_time) + np.vdot(overlap, self.crosses[mode])
             self.gain = float(2 * inner - np.vdot(gram, self.grams[mode]))
 
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        """For a kernel to work on: the stacked factors, room for one more, and the Gram matrices."""
+        return self._stacked, self._rhs, self.grams
+
     def entity_gram(self) -> Floats:
         """The inner products of the components, time left out."""
         return _product_without(self.grams, self.time)

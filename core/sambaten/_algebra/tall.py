@@ -38,10 +38,10 @@ def cross_product(left: Floats, right: Floats) -> Floats:
 
 
 def tall_product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
-    """`left @ right`, in the precision of `left`."""
+    """`left @ right`, in the precision of `left`. Unlike `matmul`, it lets other threads run."""
     into = np.empty((len(left), right.shape[1]), left.dtype) if out is None else out
     small = right.astype(left.dtype)
-    by_rows(lambda rows: np.matmul(left[rows], small, out=into[rows]), left)
+    by_rows(lambda rows: np.dot(left[rows], small, out=into[rows]), left)
     return into
 
 
@@ -130,3 +130,11 @@ def flush(matrix: Floats, tiny: float) -> None:
     flat, threshold, zero = matrix.reshape(-1), matrix.dtype.type(tiny), matrix.dtype.type(0)
     for k in range(len(flat)):
         flat[k] = zero if abs(flat[k]) < threshold else flat[k]
+
+
+@kernel
+def add_rows(matrix: Floats, places: Ints, rows: Floats) -> None:
+    """`matrix[places] += rows`"""
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            matrix[np.uint32(places[row]), column] += rows[row, column]

@@ -60,14 +60,13 @@ class Summary:
             rows: list[Ints] = [np.arange(size, dtype=np.int32) for size in sizes]
             return DenseTensor(np.moveaxis(stacked, 0, -1)), rows
         sparse = [cells.to_sparse() for cells in slices]
-        count = sum(cells.nonzeros for cells in sparse)
-        indices, values = np.empty((len(self._sizes) + 1, count), np.int32), np.empty(count)
-        first = 0
-        for time, cells in enumerate(sparse):
-            part = slice(first, first + cells.nonzeros)
-            indices[:-1, part], indices[-1, part] = cells.indices, time
-            np.divide(cells.values, scale, out=values[part])
-            first = part.stop
+        counts = [len(cells.values) for cells in sparse]
+        count = sum(counts)
+        indices = np.empty((len(self._sizes) + 1, count), np.int32)
+        np.concatenate([indices[:-1, :0], *(cells.indices for cells in sparse)], 1, indices[:-1])
+        indices[-1] = np.arange(len(sparse), dtype=np.int32).repeat(counts)
+        values = np.concatenate([np.empty(0), *(cells.values for cells in sparse)])
+        values /= scale
         rows = map_tasks(
             lambda m: self._renumbering.compact(indices[m], m), range(len(self._sizes)), count
         )

@@ -23,12 +23,14 @@ _EXPECTED = 4.0  # a prediction of 1/4 of a typical value halves a residual's re
 class DenseBlocks:
     """For the slices of one batch."""
 
-    def __init__(self, rows: Sequence[Ints]) -> None:
-        """`rows` holds, per entity mode, the model's row for each index of the batch."""
-        self._rows = rows
+    def __init__(self, rows: Sequence[Ints], scratch: Ints) -> None:
+        """`rows` holds, per entity mode, the model's row for each index of the batch.
+
+        `scratch` is as in `Counted`.
+        """
+        self._rows, self._scratch = rows, scratch
         self._finder = BlockFinder(list(map(len, rows)), NAMED)
 
-    @np.errstate(over="ignore", invalid="ignore")
     def densest(self, fit: Prediction) -> tuple[float, tuple[Ints, ...]]:
         """The density, which is finite and independent of the data's scale, and the indices."""
         weights = _weigh(fit.values, fit.predicted, fit.typical, fit.noise, fit.baseline)
@@ -43,13 +45,17 @@ class DenseBlocks:
 
     def _explain(self, fit: Prediction, block: tuple[Ints, ...], cells: Counted | None) -> Finding:
         entities = tuple(rows[chosen] for rows, chosen in zip(self._rows, block, strict=True))
-        inside = _inside(fit.indices, block)
-        values, predicted = fit.values[inside], fit.predicted[inside]
-        foreseen = np.clip(np.nan_to_num(predicted) * np.sign(values), 0, np.abs(values)).sum()
-        share = float(foreseen / (np.abs(values).sum() or 1))
-        total = cells.counts[_inside(cells.indices, entities)].sum() if cells else len(values)
+        total, share = _foreseen(fit.values, fit.predicted, self._inside(fit.indices, block))
+        if cells:
+            total = float(cells.counts @ self._inside(cells.indices, entities))
         cause = Cause(_shape_of(block), "events" if cells else "cells", total, share * total)
         return Finding(cause, entities, (1 - share) * total)
+
+    def _inside(self, indices: Ints, block: Sequence[Ints]) -> np.ndarray:
+        inside = np.ones(indices.shape[1], bool)
+        for index, chosen in zip(indices, block, strict=True):
+            _narrow(inside, index, chosen, self._scratch)
+        return inside
 
 
 def _shape_of(block: tuple[Ints, ...]) -> Shape:
@@ -58,13 +64,26 @@ def _shape_of(block: tuple[Ints, ...]) -> Shape:
     return "fan_in" if len(block[1]) == 1 else "block"
 
 
-def _inside(indices: Ints, block: Sequence[Ints]) -> np.ndarray:
-    inside = np.ones(indices.shape[1], bool)
-    for index, chosen in zip(indices, block, strict=True):
-        members = np.zeros(max(index.max(initial=0), chosen.max(initial=0)) + 1, bool)
-        members[chosen] = True
-        inside &= members[index]
-    return inside
+@kernel
+def _narrow(inside: np.ndarray, index: Ints, chosen: Ints, members: Ints) -> None:
+    for row in chosen:
+        members[row] = 1
+    for cell in range(len(index)):
+        inside[cell] = inside[cell] and members[index[cell]] > 0
+    for row in chosen:
+        members[row] = 0
+
+
+@kernel
+def _foreseen(values: Floats, predicted: Floats, inside: np.ndarray) -> tuple[float, float]:
+    """The number of these cells, and the part of their values that was predicted."""
+    count, foreseen, total = 0.0, 0.0, 0.0
+    for cell in range(len(values)):
+        if inside[cell]:
+            along = predicted[cell] if values[cell] > 0 else -predicted[cell]
+            foreseen += min(along, abs(values[cell])) if along > 0 else 0.0
+            count, total = count + 1, total + abs(values[cell])
+    return count, foreseen / total if total else 0.0
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor
+from sambaten._algebra import DenseTensor, kernel, with_room
 from sambaten._data import Block, StreamData
 from sambaten._methods import Prediction
 from sambaten._scoring.dense_blocks import DenseBlocks
@@ -14,7 +14,7 @@ from sambaten._scoring.evidence import Counted, Evidence, Finding
 from sambaten._scoring.journal import Journal
 from sambaten._scoring.verdict import NOTABLE, Scales, best_finding
 from sambaten._scoring.volumes import Volumes
-from sambaten._snapshot import FEW_NAMED, NAMED, Surprise
+from sambaten._snapshot import FEW_NAMED, NAMED, Cause, Surprise
 from sambaten._types import Floats, Ints, State
 
 _LARGEST_COUNT = 2.0**40
@@ -27,6 +27,7 @@ class Detector:
         self._data, self._journal = data, journal
         self._habits, self._volumes = EntityHabits(data.layout), Volumes(data.layout.window)
         self._scales = Scales()
+        self._scratch: Ints = np.zeros(0, np.int32)
         self._weighted = False  # some value was not a count
 
     def score(
@@ -36,7 +37,9 @@ class Detector:
 
         With `unfinished`, the newest slice may lack the end of its window.
         """
-        data, time_rows, blocks = self._data, batch.rows[-1].tolist(), DenseBlocks(batch.rows[:-1])
+        data, time_rows = self._data, batch.rows[-1].tolist()
+        self._scratch = with_room(self._scratch, max(data.sizes))
+        blocks = DenseBlocks(batch.rows[:-1], self._scratch)
         self._habits.grow(data.sizes)
         self._volumes.begin_batch(data.sizes[0])
         surprises, fits = [], iter(fits)
@@ -63,7 +66,7 @@ class Detector:
 
     def assign(self, sources: Ints, ids: Ints, amounts: Floats) -> None:
         """After an update: how much of each source is in each of these components."""
-        columns = np.where(amounts.any(axis=1), amounts.argmax(axis=1), -1)
+        columns = _largest(np.ascontiguousarray(amounts, np.float32))
         self._volumes.assign(sources, ids, columns)
 
     def keep(self, mode: int, rows: Ints) -> None:
@@ -83,14 +86,12 @@ class Detector:
                 continue
             cells, start = sums.to_sparse(), int(data.timeline["start"][row])
             indices = np.ascontiguousarray(cells.indices, np.int32)
-            yield Counted(start, indices, self._as_counts(cells.values, row))
+            yield Counted(start, indices, self._as_counts(cells.values, row), self._scratch)
 
     def _as_counts(self, values: Floats, row: int) -> Floats:
         """Once a stream has had other weights, a slice's events are shared out by their size."""
-        values = np.asarray(values, float)
-        self._weighted = self._weighted or not np.array_equal(
-            values, np.rint(values).clip(1, _LARGEST_COUNT)
-        )
+        values = np.ascontiguousarray(values, float)
+        self._weighted = self._weighted or not _are_counts(values)
         if not self._weighted:
             return values
         sizes = np.abs(values) / np.abs(values).max()
@@ -112,9 +113,8 @@ class Detector:
         plain = score < min(NOTABLE, threshold) and "block" in evidence  # the cheapest to explain
         finding = evidence["block"].explain() if plain else best_finding(evidence, scores)
         cause, sizes = finding.cause, tuple(map(len, finding.entities))
-        cause = replace(
-            cause, observed=float(cause.observed), expected=float(cause.expected), sizes=sizes
-        )
+        figures = float(cause.observed), float(cause.expected), cause.group, cause.gap
+        cause = Cause(cause.shape, cause.measure, *figures, sizes)
         if score <= threshold:
             labels = self._labels(finding, FEW_NAMED)
             return Surprise(start, score, labels, threshold, cause if score >= NOTABLE else None)
@@ -168,3 +168,24 @@ def _may_be_filled(surprise: Surprise) -> bool:
     return (
         surprise.cause is not None and surprise.cause.shape == "silence" and not surprise.cause.gap
     )
+
+
+@kernel
+def _are_counts(values: Floats) -> bool:
+    whole = True
+    for value in values:
+        whole &= (value >= 1) & (value <= _LARGEST_COUNT) & (value == np.floor(value))
+    return whole
+
+
+@kernel
+def _largest(amounts: Floats) -> Ints:
+    """Per row: the first column with its largest amount, or -1 if none is above zero."""
+    columns = np.empty(len(amounts), np.int32)
+    for row in range(len(amounts)):
+        best, most = -1, np.float32(0)
+        for column in range(amounts.shape[1]):
+            best = column if amounts[row, column] > most else best
+            most = max(most, amounts[row, column])
+        columns[row] = best
+    return columns

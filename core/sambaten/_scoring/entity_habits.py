@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import with_room
+from sambaten._algebra import move_to_front, with_room
 from sambaten._scoring import entity_kernels as kernels
 from sambaten._scoring.entity_kernels import EVENTS, HEAVIEST, PARTNERS, PRESENCE
 from sambaten._scoring.evidence import Counted, Evidence, Finding
@@ -27,7 +27,6 @@ class Active(NamedTuple):
     measures: Floats
     usual: Floats
     tolerated: Floats
-    nats: Floats
 
 
 class EntityHabits:
@@ -39,7 +38,6 @@ class EntityHabits:
         period = _DAY if 4 * window <= _DAY else 7 * _DAY if window <= _DAY else np.inf
         self._routine = period / window, 0.0 if window >= _DAY else max(1.0, _JITTER / window)
         self._tables: list[Floats] = [np.zeros((0, kernels.COLUMNS), "f") for _ in range(modes)]
-        self._numbers: Ints = np.zeros(0, np.int32)
         self._slices = 0
         self._origin = 0  # times are stored as windows since then
         # Old slices fade by new ones weighing more, so an absent entity needs no work.
@@ -48,7 +46,6 @@ class EntityHabits:
 
     def grow(self, sizes: tuple[int, ...]) -> None:
         self._tables = [with_room(t, size) for t, size in zip(self._tables, sizes, strict=False)]
-        self._numbers = with_room(self._numbers, max(sizes[:2]))
 
     def observe(self, cells: Counted, learn: bool) -> tuple[Active, dict[str, Evidence]]:
         """The active sources, and the evidence by detector."""
@@ -58,22 +55,22 @@ class EntityHabits:
         indices, counts = cells.pairs
         modes, evidence = [], {}
         for mode, table in enumerate(self._tables):
-            rows, places, measures = kernels.measure(indices[mode], counts, self._numbers)
+            rows, places, measures = kernels.measure(indices[mode], counts, cells.scratch)
             busy = max(1.0, len(rows) * self._total / (self._crowds[mode] or np.inf))
-            judged = kernels.judge(table, rows, measures, busy, weights, calendar)
-            modes.append(active := Active(rows, places, measures, *judged))
+            usual, tolerated, *worst = kernels.judge(table, rows, measures, busy, weights, calendar)
+            modes.append(active := Active(rows, places, measures, usual, tolerated))
             self._crowds[mode] += weight * len(rows)
             for column, name in (EVENTS, "events"), (PARTNERS, "partners"):
-                place = int(active.nats[:, column].argmax())
+                place, nats = worst[column]
                 explain = partial(_fan, cells, mode, active, place, column)
-                evidence[f"{name}_{mode}"] = Evidence(active.nats[place, column], explain)
+                evidence[f"{name}_{mode}"] = Evidence(nats, explain)
         self._total += weight
         if len(modes) == 1:  # the same entities, seen from the other end
             order = np.argsort(modes[0].rows)
             places = order[np.searchsorted(modes[0].rows, indices[1], sorter=order)]
-            modes.append(modes[0]._replace(places=places))
-        limits = (end.tolerated[end.places, HEAVIEST] for end in modes)
-        pair, nats = kernels.worst_pair(counts, *limits)
+            modes.append(modes[0]._replace(places=places.astype(np.int32)))
+        one, two = modes
+        pair, nats = kernels.worst_pair(counts, one.places, one.tolerated, two.places, two.tolerated)
         evidence["pair"] = Evidence(nats, partial(_flood, cells, modes, pair))
         return modes[0], evidence
 
@@ -92,7 +89,7 @@ class EntityHabits:
 
     def keep(self, mode: int, rows: Ints) -> None:
         if mode < len(self._tables):
-            self._tables[mode] = self._tables[mode][rows]
+            move_to_front(self._tables[mode], rows)
 
     def state(self, sizes: tuple[int, ...]) -> State:
         return {

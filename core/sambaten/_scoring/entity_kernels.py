@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra import inlined, kernel
+from sambaten._algebra import kernel, prefetch_item
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints
 
@@ -12,6 +12,7 @@ EVENTS, PARTNERS, HEAVIEST = range(3)
 # window, the most events, and how many bursts in a row came on the day or on the week.
 PRESENCE, _FIRST, _LAST, _PEAK, _PUNCTUAL = range(3, 8)
 COLUMNS = 8
+AHEAD = 12  # entities by which fetching their rows runs ahead
 
 # Evidence begins above `_SLACK` plus a multiple of the usual count. The multiple is 3 for an entity
 # that is always active, and less for a rare one, whose very presence is a little surprising.
@@ -30,6 +31,7 @@ def measure(index: Ints, counts: Floats, numbers: Ints) -> tuple[Ints, Ints, Flo
     rows, places = np.empty(len(index), np.int32), np.empty(len(index), np.int32)
     measures, found = np.empty((len(index), 3)), 0
     for cell in range(len(index)):
+        prefetch_item(numbers, index[min(cell + AHEAD, len(index) - 1)])
         if numbers[index[cell]] == 0:
             rows[found] = index[cell]
             for column in range(3):
@@ -53,39 +55,43 @@ def judge(
     busy: float,
     weights: tuple[float, float, bool],
     calendar: tuple[float, float, float],
-) -> tuple[Floats, Floats, Floats]:
-    """Per row and measure: what is usual, what is tolerated, and the nats beyond that.
+) -> tuple[Floats, Floats, tuple[int, float], tuple[int, float]]:
+    """Per row and measure: what is usual, and what is tolerated. Then, for events and for partners,
+    the place of the row that is furthest beyond that, and its nats.
 
     `busy` says how many times as active as usual the whole slice is. `weights` holds that of all
     earlier slices, that of this one (0 to learn nothing), and whether outliers are clipped.
     `calendar` holds the slice's time, the period of a routine and its tolerance, all in windows.
     """
     earlier, weight, clipped = weights
-    usual, tolerated, nats = (
-        np.empty_like(measures),
-        np.empty_like(measures),
-        np.empty_like(measures),
-    )
+    usual, tolerated, nats = np.empty((len(rows), 3)), np.empty((len(rows), 3)), np.empty(3)
+    by_events = by_partners = 0, 0.0
     for place in range(len(rows)):
-        habit = habits[rows[place]]
-        presence = max(habit[PRESENCE], 1e-30)
+        prefetch_item(habits, COLUMNS * rows[min(place + AHEAD, len(rows) - 1)])
+        row = np.uint32(rows[place])
+        presence = max(habits[row, PRESENCE], 1e-30)
         multiple = max(_LEAST_MULTIPLE, _MOST_MULTIPLE * np.sqrt(presence / max(earlier, 1.0)))
         most = 0.0
         for column in range(3):
-            seen, mean = measures[place, column], habit[column] / presence
+            seen, mean = measures[place, column], habits[row, column] / presence
             limit = _SLACK + multiple * mean * (1.0 if column == HEAVIEST else busy)
             usual[place, column], tolerated[place, column] = mean, limit
-            nats[place, column] = deviance(seen, limit) if seen > limit else 0.0
-            most = max(most, nats[place, column])
-            habit[column] += weight * (min(seen, _CLIP * (mean + 1)) if clipped else seen)
-        habit[PRESENCE] += weight
-        if weight and most > _BURST and _is_routine(habit, measures[place, EVENTS], calendar):
+            nats[column] = deviance(seen, limit) if seen > limit else 0.0
+            most = max(most, nats[column])
+            habits[row, column] += weight * (min(seen, _CLIP * (mean + 1)) if clipped else seen)
+        habits[row, PRESENCE] += weight
+        if weight and most > _BURST and _is_routine(habits[row], measures[place, EVENTS], calendar):
             for column in range(3):
-                tolerated[place, column], nats[place, column] = np.inf, 0.0
-    return usual, tolerated, nats
+                tolerated[place, column] = np.inf
+        elif most > 0:
+            if nats[EVENTS] > by_events[1]:
+                by_events = place, nats[EVENTS]
+            if nats[PARTNERS] > by_partners[1]:
+                by_partners = place, nats[PARTNERS]
+    return usual, tolerated, by_events, by_partners
 
 
-@inlined
+@kernel
 def _is_routine(habit: Floats, events: float, calendar: tuple[float, float, float]) -> bool:
     """Note a burst. A nightly job or a weekly newsletter is expected once it has kept its time."""
     now, period, tolerance = calendar
@@ -104,12 +110,18 @@ def _is_routine(habit: Floats, events: float, calendar: tuple[float, float, floa
 
 
 @kernel
-def worst_pair(counts: Floats, one: Floats, two: Floats) -> tuple[int, float]:
-    """The cell that is furthest above what either of its ends tolerates, and its nats."""
+def worst_pair(counts: Floats, sources: Ints, by_source: Floats, targets: Ints, by_target: Floats) -> tuple[int, float]:
+    """The cell that is furthest above what either of its ends tolerates, and its nats.
+
+    For each end it takes the cells' places among its entities, and what those tolerate.
+    """
     worst, most = 0, 0.0
     for cell in range(len(counts)):
-        limit = min(one[cell], two[cell])
-        if counts[cell] > limit and max(one[cell], two[cell]) < np.inf:
+        if counts[cell] <= _SLACK:
+            continue
+        one, two = by_source[sources[cell], HEAVIEST], by_target[targets[cell], HEAVIEST]
+        limit = min(one, two)
+        if counts[cell] > limit and max(one, two) < np.inf:
             nats = deviance(counts[cell], limit)
             if nats > most:
                 worst, most = cell, nats

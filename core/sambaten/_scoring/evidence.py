@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import inlined
+from sambaten._algebra import inlined, kernel
 from sambaten._snapshot import Cause
 from sambaten._types import Floats, Ints
 
@@ -20,6 +20,7 @@ class Counted:
     start: int
     indices: Ints  # (entity modes, cells): the model's rows
     counts: Floats
+    scratch: Ints  # for kernels: an entry for every row of any mode, all zeros between calls
 
     @cached_property
     def pairs(self) -> tuple[Ints, Floats]:
@@ -32,11 +33,8 @@ class Counted:
 
     def involved(self, cells: np.ndarray) -> tuple[Ints, ...]:
         """Per mode, the entities of the cells that a mask selects, most events first."""
-        found = []
-        for index in self.indices.compress(cells, axis=1):
-            rows, places = np.unique(index, return_inverse=True)
-            found.append(rows[np.argsort(-np.bincount(places, self.counts[cells]), kind="stable")])
-        return tuple(found)
+        found = (_events_by_row(index, self.counts, cells, self.scratch) for index in self.indices)
+        return tuple(rows[np.lexsort((rows, -events))] for rows, events in found)
 
 
 class Finding(NamedTuple):
@@ -50,6 +48,21 @@ class Evidence(NamedTuple):
 
     nats: float  # roughly the log-likelihood by which the slice refutes what was expected
     explain: Callable[[], Finding]  # valid until the next slice is looked at
+
+
+@kernel
+def _events_by_row(index: Ints, counts: Floats, chosen: np.ndarray, places: Ints) -> tuple[Ints, Floats]:
+    rows, events, found = np.empty(len(index), np.int32), np.empty(len(index)), 0
+    for cell in range(len(index)):
+        if chosen[cell]:
+            if places[index[cell]] == 0:
+                rows[found], events[found] = index[cell], 0
+                found += 1
+                places[index[cell]] = found
+            events[places[index[cell]] - 1] += counts[cell]
+    for place in range(found):
+        places[rows[place]] = 0
+    return rows[:found], events[:found]
 
 
 @inlined

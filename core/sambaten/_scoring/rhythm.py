@@ -8,11 +8,9 @@ A count comes with an *exposure*, of which it is expected to be a multiple. Only
 learned.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sambaten._algebra import kernel, with_room
+from sambaten._algebra import inlined, kernel, with_room
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints, State
 
@@ -37,14 +35,10 @@ _MAY_BE_EMPTY = 3.0  # a window with a lower forecast is often empty
 _SEEN, _FORECAST, _BADNESS, _SPREAD, _COUNT, _RING = range(6)
 
 
-class Forecast(NamedTuple):
-    """Per series, for an exposure of 1."""
-
-    low: Floats
-    high: Floats
-    best: Floats
-    spread: Floats  # variance of the logarithm, beyond that of a Poisson count
-    fall: Floats  # the same with a limit: however a series has leapt, a collapse stands out
+# The rows of a forecast, which has a column per series and is for an exposure of 1. The spread is the
+# variance of the logarithm, beyond that of a Poisson count. The fall is the same with a limit:
+# however a series has leapt, a collapse stands out.
+LOW, HIGH, BEST, SPREAD, FALL = range(5)
 
 
 class Rhythms:
@@ -69,14 +63,12 @@ class Rhythms:
     def forget(self, series: slice) -> None:
         self._profiles[series], self._records[series] = 0, 0
 
-    def forecast(self, start: int) -> Forecast:
+    def forecast(self, start: int) -> Floats:
         unseen = [p for p in self._periods if self._age <= p <= _LONGEST_WAIT * self._window]
         doubt = max((_UNSEEN[period] for period in unseen), default=0.0)
-        low, high, best, spread = _forecast(self._profiles, self._records, self._places(start))
-        doubts = np.where(np.arange(len(low)) < self._plain, doubt, _SHARES_DOUBT * doubt)
-        return Forecast(low, high, best, spread + doubts, np.minimum(spread, _MOST_FALL) + doubts)
+        return _forecast(self._profiles, self._records, self._places(start), doubt, self._plain)
 
-    def learn(self, start: int, counts: Floats, exposures: Floats, forecast: Forecast) -> None:
+    def learn(self, start: int, counts: Floats, exposures: Floats, forecast: Floats) -> None:
         """A series with an exposure of 0 is left as it is."""
         self._age += self._window
         self._learn(start, counts, exposures, forecast, 1, True)
@@ -91,14 +83,14 @@ class Rhythms:
         exposures, zeros = np.zeros((2, len(self._records)))
         exposures[:series] = 1
         lowest, best, peak = np.zeros((3, series))
-        spread = self.forecast(first).spread[:series]
+        spread = self.forecast(first)[SPREAD, :series]
         for start in range(first, end, stride):
             forecast, windows = self.forecast(start), min(stride, end - start) // self._window
-            lowest += windows * forecast.low[:series]
-            best += windows * forecast.best[:series]
-            peak = np.maximum(peak, forecast.low[:series])
+            lowest += windows * forecast[LOW, :series]
+            best += windows * forecast[BEST, :series]
+            peak = np.maximum(peak, forecast[LOW, :series])
             # An outage says nothing of the level that the stream will have afterwards.
-            self._learn(start, zeros, exposures, forecast, windows, peak.max() < _MAY_BE_EMPTY)
+            self._learn(start, zeros, exposures, forecast, windows, bool(peak.max() < _MAY_BE_EMPTY))
         self._age += end - first
         # The windows are not independent, so a long gap proves little more than a short one.
         counted = np.minimum(lowest, np.maximum(peak, 30))
@@ -109,12 +101,12 @@ class Rhythms:
         start: int,
         counts: Floats,
         exposures: Floats,
-        forecast: Forecast,
+        forecast: Floats,
         windows: int,
         levels: bool,
     ) -> None:
         own = self._profiles, self._records, self._places(start), self._memories
-        _learn(*own, counts, exposures, tuple(forecast), windows, levels)
+        _learn(*own, counts, exposures, forecast, windows, levels)
 
     def _places(self, start: int) -> Ints:
         pairs = zip(self._firsts, self._periods, strict=False)
@@ -140,44 +132,40 @@ def nats_beyond(seen: float, mean: float, spread: float) -> float:
     return float(min(normal, deviance(seen, max(mean, 1e-3))))
 
 
-@kernel
-def _spread(record: Floats) -> float:
-    return float(max(record[_SPREAD], _LEAST_SPREAD) + _FIRST_SPREAD / (record[_COUNT] + 1))
-
-
-@kernel
-def _badness(record: Floats) -> float:
+@inlined
+def _badness(records: Floats, series: int, k: int) -> float:
     """Rare large misses count here: they are what shows a rhythm."""
-    return float(record[_BADNESS] + _FIRST_SPREAD / (record[_COUNT] + 1))
+    return float(records[series, k, _BADNESS] + _FIRST_SPREAD / (records[series, k, _COUNT] + 1))
 
 
-@kernel
-def _level(record: Floats) -> float:
+@inlined
+def _level(records: Floats, series: int, k: int) -> float:
     """How the latest counts stood to the profile."""
-    return float((record[_SEEN] + 5) / (record[_FORECAST] + 5))
+    return float((records[series, k, _SEEN] + 5) / (records[series, k, _FORECAST] + 5))
 
 
 @kernel
-def _forecast(
-    profiles: Floats, records: Floats, places: Ints
-) -> tuple[Floats, Floats, Floats, Floats]:
-    count = len(records)
-    low, high, best, spread = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    for series in range(count):
-        least, low[series], spread[series] = np.inf, np.inf, np.inf
+def _forecast(profiles: Floats, records: Floats, places: Ints, doubt: float, plain: int) -> Floats:
+    forecast = np.empty((5, len(records)))
+    for series in range(len(records)):
+        least, low, high, best, spread = np.inf, np.inf, 0.0, 0.0, np.inf
         for k in range(len(places)):
             if profiles[series, places[k], 1] > 0:
-                least = min(least, _badness(records[series, k]))
+                least = min(least, _badness(records, series, k))
         for k in range(len(places)):
             total, exposure = profiles[series, places[k], 0], profiles[series, places[k], 1]
-            own = _badness(records[series, k])
+            own = _badness(records, series, k)
             if exposure > 0 and own <= _AS_GOOD * least + 0.01:
-                mean = total / exposure * _level(records[series, k])
-                low[series], high[series] = min(low[series], mean), max(high[series], mean)
+                mean = total / exposure * _level(records, series, k)
+                low, high = min(low, mean), max(high, mean)
                 if own <= least:
-                    best[series], spread[series] = mean, _spread(records[series, k])
-        low[series] = min(low[series], high[series])
-    return low, high, best, spread
+                    best, spread = mean, max(records[series, k, _SPREAD], _LEAST_SPREAD)
+                    spread += _FIRST_SPREAD / (records[series, k, _COUNT] + 1)
+        added = doubt if series < plain else _SHARES_DOUBT * doubt
+        forecast[LOW, series], forecast[HIGH, series] = min(low, high), high
+        forecast[BEST, series], forecast[SPREAD, series] = best, spread + added
+        forecast[FALL, series] = min(spread, _MOST_FALL) + added
+    return forecast
 
 
 @kernel
@@ -188,7 +176,7 @@ def _learn(
     memories: Floats,
     counts: Floats,
     exposures: Floats,
-    forecast: tuple[Floats, ...],
+    forecast: Floats,
     windows: int,
     levels: bool,
 ) -> None:
@@ -197,25 +185,28 @@ def _learn(
         exposure, raw = exposures[series], counts[series]
         if exposure <= 0:
             continue
-        low, high = exposure * forecast[0][series], exposure * forecast[1][series]
-        up = np.exp(2 * np.sqrt(min(forecast[3][series], 100.0) + 1 / (high + 1)))
-        down = np.exp(2 * np.sqrt(forecast[4][series] + 1 / (high + 1)))
+        low, high = exposure * forecast[LOW, series], exposure * forecast[HIGH, series]
+        up = np.exp(2 * np.sqrt(min(forecast[SPREAD, series], 100.0) + 1 / (high + 1)))
+        down = np.exp(2 * np.sqrt(forecast[FALL, series] + 1 / (high + 1)))
         clipped = min(max(raw, (low + 1) / down - 1), (high + 1) * up - 1)
         for k in range(0 if levels else 1, len(places)):
             profile, record = profiles[series, places[k]], records[series, k]
             if levels and profile[1] > 0:
-                _keep_record(record, raw, clipped, exposure * profile[0] / profile[1], k > 0)
+                mean = exposure * profile[0] / profile[1]
+                _keep_record(record, raw, mean * _level(records, series, k))
+                if k:
+                    record[_SEEN] += clipped - record[_SEEN] / _RECENT
+                    record[_FORECAST] += mean - record[_FORECAST] / _RECENT
             # The first rounds of a profile show the rhythm, however far it is from the level.
             count = clipped if profile[2] > 0.4 * memories[k] else raw
-            fading = (1 - 1 / memories[k]) ** windows
+            fading = (1 - 1 / memories[k]) ** float(windows)
             profile[0] = fading * profile[0] + windows * count
             profile[1] = fading * profile[1] + windows * exposure
             profile[2] = fading * profile[2] + windows
 
 
 @kernel
-def _keep_record(record: Floats, raw: float, clipped: float, mean: float, levelled: bool) -> None:
-    expected = mean * _level(record)
+def _keep_record(record: Floats, raw: float, expected: float) -> None:
     if (expected + 1) * (raw + 1) > _TELLING**2:
         ring = record[_RING:]
         square = np.log((raw + 1) / (expected + 1)) ** 2
@@ -223,20 +214,19 @@ def _keep_record(record: Floats, raw: float, clipped: float, mean: float, levell
         record[_COUNT] += 1
         record[_BADNESS] += (square - record[_BADNESS]) / min(record[_COUNT], _MISSES)
         filled = min(int(record[_COUNT]), len(ring))
-        record[_SPREAD] = _kth_largest(ring[:filled], filled // 2 + 1)
-    if levelled:
-        record[_SEEN] += clipped - record[_SEEN] / _RECENT
-        record[_FORECAST] += mean - record[_FORECAST] / _RECENT
+        record[_SPREAD] = _kth_largest(ring[:filled], filled // 2 + 1, record[_SPREAD])
 
 
-@kernel
-def _kth_largest(values: Floats, k: int) -> float:
-    """For a few values; it compiles far sooner than a sort."""
-    found = -np.inf
-    for value in values:
-        above = 0
-        for other in values:
-            above += other >= value
-        if above >= k:
-            found = max(found, value)
-    return found
+@inlined
+def _kth_largest(values: Floats, k: int, guess: float) -> float:
+    """Steps from the guess to the next value, until it is right."""
+    for _ in range(len(values) + 1):
+        above, reached, higher, lower = 0, 0, np.inf, -np.inf
+        for value in values:
+            above, reached = above + (value > guess), reached + (value >= guess)
+            higher = min(higher, value if value > guess else np.inf)
+            lower = max(lower, value if value < guess else -np.inf)
+        if above < k <= reached:
+            break
+        guess = higher if above >= k else lower
+    return guess

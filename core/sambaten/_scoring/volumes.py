@@ -13,11 +13,11 @@ from typing import Literal
 
 import numpy as np
 
-from sambaten._algebra import kernel, with_room
+from sambaten._algebra import inlined, kernel, move_to_front, prefetch_item, with_room
 from sambaten._scoring.entity_habits import Active
-from sambaten._scoring.entity_kernels import EVENTS
+from sambaten._scoring.entity_kernels import AHEAD, EVENTS
 from sambaten._scoring.evidence import Counted, Evidence, Finding
-from sambaten._scoring.rhythm import Rhythms, nats_beyond
+from sambaten._scoring.rhythm import BEST, FALL, HIGH, LOW, SPREAD, Rhythms, nats_beyond
 from sambaten._snapshot import Cause, Measure
 from sambaten._types import Floats, Ints, State
 
@@ -32,6 +32,7 @@ _KNOWN = 3  # from here on: the first two again, of sources that have been seen 
 _MEASURES: tuple[Measure, ...] = ("sources", "events", "eager")  # those that are forecast
 _SERIES = len(_MEASURES)
 _CHANGES: tuple[Literal["surge", "silence"], ...] = ("surge", "silence")
+_NAMES = [(f"stream_{shape}", f"group_{shape}") for shape in _CHANGES]  # of the detectors
 
 
 class Volumes:
@@ -53,44 +54,31 @@ class Volumes:
 
     def begin_batch(self, sources: int) -> None:
         self.grow(sources)
-        self._sums = _by_slot(self._slots[:sources], self._lately[:sources], len(self._ids) + 1)
+        self._sums = np.zeros((len(self._ids) + 1, 2))
+        _by_slot(self._slots[:sources], self._lately[:sources], self._sums)
         self._rhythms.grow(_SERIES * len(self._sums))
 
     def observe(self, cells: Counted, active: Active) -> dict[str, Evidence]:
         evidence = self._gap(cells)
-        events, usual = active.measures[:, EVENTS], active.usual[:, EVENTS]
-        known, capped = usual > 0, np.minimum(events, active.tolerated[:, EVENTS])
-        eager = known & (events >= np.maximum(_EAGER * usual, usual + _EAGER))
-        own = np.column_stack([np.ones(len(events)), capped, eager, known, known * capped])
-        own = own.astype(np.float32)
-        sums = _by_slot(self._slots[active.rows], own, len(self._sums))
-        counts, forecast = sums[:, :_SERIES], self._rhythms.forecast(cells.start)
-        exposures, nats, expected = _judge(sums, self._sums, tuple(forecast))
-        joint = nats.sum(axis=2)
-        for side, shape in enumerate(_CHANGES):
-            for name, first, last in ("stream", 0, 1), ("group", 1, len(counts)):
-                if first < last:
-                    slot = first + int(joint[side, first:last].argmax())
-                    figures = (
-                        slot,
-                        int(nats[side, slot].argmax()),
-                        counts[slot],
-                        expected[side, slot],
-                    )
-                    explain = partial(self._explain, cells, active, shape, *figures)
-                    evidence[f"{name}_{shape}"] = Evidence(joint[side, slot], explain)
-        counts = counts.copy()
-        counts[1:, :_EAGER_SOURCES] += (
-            1  # as its exposure has, so an empty group learns nothing odd
-        )
-        self._rhythms.learn(cells.start, counts.ravel(), exposures.ravel(), forecast)
-        self._remember(active.rows, own[:, _KNOWN:], sums[:, _KNOWN:])
+        self._weight *= 2 ** (1 / _HALF_LIFE)
+        sources = active.rows, active.measures, active.usual, active.tolerated
+        sums = np.zeros((len(self._sums), _KNOWN + 2))
+        _count(*sources, self._slots, self._lately, self._weight, sums)
+        forecast = self._rhythms.forecast(cells.start)
+        series, judged = np.empty((2, len(sums), _SERIES)), np.zeros((2, 2, len(sums), _SERIES))
+        _judge(sums, self._sums, forecast, series, *judged)
+        for side, joint in enumerate(judged[0].sum(axis=2).tolist()):
+            slots = [0, joint.index(max(joint[1:]), 1)] if len(joint) > 1 else [0]
+            for name, slot in zip(_NAMES[side], slots, strict=False):
+                figures = sums[slot, :_SERIES], judged[:, side, slot]
+                explain = partial(self._explain, cells, active, _CHANGES[side], slot, *figures)
+                evidence[name] = Evidence(joint[slot], explain)
+        self._rhythms.learn(cells.start, *series.reshape(2, -1), forecast)
+        self._sums += self._weight * sums[:, _KNOWN:]
+        self._renormalise()
         return evidence
 
-    def _remember(self, rows: Ints, own: Floats, counts: Floats) -> None:
-        self._weight *= 2 ** (1 / _HALF_LIFE)
-        self._lately[rows] += np.float32(self._weight) * own
-        self._sums += self._weight * counts
+    def _renormalise(self) -> None:
         if self._weight > 1e9:
             self._lately /= np.float32(self._weight)
             self._lately[self._lately < 1e-20] = 0
@@ -98,7 +86,7 @@ class Volumes:
 
     def _gap(self, cells: Counted) -> dict[str, Evidence]:
         """Windows with no event have no slice, so the next slice answers for them."""
-        before = max((start for start in self._starts if start < cells.start), default=None)
+        before = max(filter(cells.start.__gt__, self._starts), default=None)
         self._starts = [*self._starts, cells.start][-_LATEST_STARTS:]
         if before is None or before + self._window >= cells.start:
             return {}
@@ -116,17 +104,20 @@ class Volumes:
         active: Active,
         shape: Literal["surge", "silence"],
         slot: int,
-        column: int,
         counts: Floats,
-        expected: Floats,
+        judged: Floats,
     ) -> Finding:
+        column, expected = int(judged[0].argmax()), judged[1]
         within = (self._slots[active.rows] == slot) | (slot == 0)
         events, usual = active.measures[:, EVENTS], active.usual[:, EVENTS]
         observed = counts.copy()
         if shape == "surge":
             # The model may have drawn the group's edge wrongly, so name all who came along.
             chosen = within | ((usual > 0) & (events >= usual + 2) & (events >= 2 * usual))
-            entities = cells.involved(np.isin(cells.indices[0], active.rows[chosen]))
+            cells.scratch[active.rows] = chosen
+            theirs = cells.scratch[cells.indices[0]] > 0
+            cells.scratch[active.rows] = 0
+            entities = cells.involved(theirs)
             observed[_EVENTS] = events[within].sum()
         else:
             missed = self._lately[:, 0] * (self._slots == slot if slot else 1)
@@ -166,7 +157,8 @@ class Volumes:
         return slot
 
     def keep(self, rows: Ints) -> None:
-        self._slots, self._lately = self._slots[rows], self._lately[rows]
+        move_to_front(self._slots, rows)
+        move_to_front(self._lately, rows)
 
     def state(self, sources: int) -> State:
         return {
@@ -186,29 +178,61 @@ class Volumes:
 
 
 @kernel
-def _by_slot(slots: Ints, values: Floats, count: int) -> Floats:
-    """Sums per slot; slot 0 gets that of all."""
-    sums = np.zeros((count, values.shape[1]))
+def _by_slot(slots: Ints, lately: Floats, sums: Floats) -> None:
     for row in range(len(slots)):
-        for column in range(values.shape[1]):
-            sums[slots[row], column] += values[row, column]
-    for slot in range(1, count):
-        for column in range(values.shape[1]):
+        for column in range(2):
+            sums[slots[row], column] += lately[row, column]
+    _add_to_stream(sums)
+
+
+@kernel
+def _count(
+    rows: Ints,
+    measures: Floats,
+    usual: Floats,
+    tolerated: Floats,
+    slots: Ints,
+    lately: Floats,
+    weight: float,
+    sums: Floats,
+) -> None:
+    """Add a slice's sources up by slot, and enter those that were known in `lately`."""
+    for place in range(len(rows)):
+        soon = rows[min(place + AHEAD, len(rows) - 1)]
+        prefetch_item(slots, soon)
+        prefetch_item(lately, 2 * soon)
+        row, events, habit = rows[place], measures[place, EVENTS], usual[place, EVENTS]
+        slot, capped = slots[row], np.float32(min(events, tolerated[place, EVENTS]))
+        sums[slot, _SOURCES] += 1
+        sums[slot, _EVENTS] += capped
+        if habit > 0:
+            sums[slot, _EAGER_SOURCES] += events >= max(_EAGER * habit, habit + _EAGER)
+            sums[slot, _KNOWN + _SOURCES] += 1
+            sums[slot, _KNOWN + _EVENTS] += capped
+            lately[row, _SOURCES] += np.float32(weight)
+            lately[row, _EVENTS] += np.float32(weight) * capped
+    _add_to_stream(sums)
+
+
+@inlined
+def _add_to_stream(sums: Floats) -> None:
+    for slot in range(1, len(sums)):
+        for column in range(sums.shape[1]):
             sums[0, column] += sums[slot, column]
-    return sums
 
 
 @kernel
 def _judge(
-    sums: Floats, lately: Floats, forecast: tuple[Floats, ...]
-) -> tuple[Floats, Floats, Floats]:
-    """The exposures; and for surges and for silences, the nats and what was expected."""
-    low, high, best, spread, fall = forecast
-    exposures = np.ones((len(sums), _SERIES))
-    nats, expected = np.zeros((2, len(sums), _SERIES)), np.zeros((2, len(sums), _SERIES))
+    sums: Floats, lately: Floats, forecast: Floats, learned: Floats, nats: Floats, expected: Floats
+) -> None:
+    """Sets the counts and exposures to be `learned`; and for surges and for silences, the nats,
+    which begin as zeros, and what was expected."""
+    low, high, best = forecast[LOW], forecast[HIGH], forecast[BEST]
+    spread, fall, exposures = forecast[SPREAD], forecast[FALL], learned[1]
     for slot in range(len(sums)):
         for column in range(_SERIES):
             series, count, least, most = _SERIES * slot + column, sums[slot, column], 1.0, 1.0
+            learned[0, slot, column], exposures[slot, column] = count, 1
             if column == _EAGER_SOURCES:
                 least, most = 0.0, sums[slot, _KNOWN]
                 exposures[slot, column] = most
@@ -220,6 +244,7 @@ def _judge(
                 foreseen = best[column] * whole / max(sums[0, column], 1e-30)
                 least, most = share * min(rest, foreseen), share * max(rest, foreseen)
                 exposures[slot, column] = share * whole + 1
+                learned[0, slot, column] += 1  # so that an empty group learns nothing odd
                 most += 1
             expected[0, slot, column] = most * best[series]
             expected[1, slot, column] = least * best[series]
@@ -233,7 +258,6 @@ def _judge(
                 nats[1, slot, column] = nats_beyond(
                     count, floor, (spread if slot else fall)[series]
                 )
-    return exposures, nats, expected
 
 
 def _begin_months(starts: list[int]) -> bool:

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Protocol
 
+import numpy as np
+import pyarrow as pa
+
 from sambaten import InputError
 
 BLOCK_BYTES = 8 * 2**20
@@ -102,8 +105,9 @@ class Text:
         if block.isascii():
             return block
         # Files that were joined have a byte-order mark in the middle.
-        block = block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        return block if _is_utf8(block) else _BEYOND_ASCII.sub(self._recode, block)
+        if codecs.BOM_UTF8[1] in block:
+            block = block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        return block if _is_all_utf8(block) else _BEYOND_ASCII.sub(self._recode, block)
 
     def _recode(self, match: re.Match[bytes]) -> bytes:
         """Each run is judged alone, so a label reads the same wherever it stands."""
@@ -114,6 +118,16 @@ class Text:
             return UNDECODABLE.encode()
         self._western = True
         return run.decode("cp1252").encode()
+
+
+def _is_all_utf8(block: bytes) -> bool:
+    """Builds no text, unlike `_is_utf8`."""
+    ends = pa.py_buffer(np.array([0, len(block)], np.int64))
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(block)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -13,7 +13,7 @@ from sambaten_producer._files import splitting
 from sambaten_producer._files.decoding import Text
 from sambaten_producer._files.dialect import COMMENT_MARKS, SPACES, STAND_IN, Dialect
 from sambaten_producer._files.header import names_a_time
-from sambaten_producer._files.table import BadRows, Mask, Rows, plural, quote, to_mask
+from sambaten_producer._files.table import BadRows, Mask, Rows, characters, plural, quote, to_mask
 
 
 class DelimitedTable:
@@ -59,7 +59,7 @@ class DelimitedTable:
                 line += len(dropped)
             if block:
                 rows, rest = self._split(block, line, columns, bad, last=False)
-                line += block.count(b"\n") - rest.count(b"\n")
+                line += splitting.count_lines(block) - rest.count(b"\n")
                 yield rows
         if rest:
             yield self._split(rest, line, columns, bad, last=True)[0]
@@ -89,10 +89,12 @@ class DelimitedTable:
         found = splitting.split_regular(block, self._dialect, [0, *columns])
         if found is None:
             return None
-        first, *cells = map(pc.utf8_trim_whitespace, found)
+        trimmed = {place: _trimmed(column) for place, column in found.items()}
+        first, cells = trimmed[0], [trimmed[place] for place in columns]
         marked = any(mark.encode() in block for mark in COMMENT_MARKS) and _is_marked(first).any()
         blank = pc.min(pc.binary_length(cells[0])).as_py() == 0
-        if marked or blank or self._is_header(cells, columns).any():
+        named = self._is_header(cells[:1], columns[:1]).any()
+        if marked or blank or (named and self._is_header(cells, columns).any()):
             return None
         return Rows(line + np.arange(len(first)), cells)
 
@@ -130,6 +132,18 @@ class DelimitedTable:
         delimiter = self._dialect.delimiter
         gap = "_" if delimiter == SPACES else " "
         return delimiter.join(cell.replace(delimiter, gap) for cell in rows.cells(row))
+
+
+def _trimmed(column: pa.Array) -> pa.Array:
+    """Looks only at each cell's two ends, as few columns have anything to trim."""
+    text = characters(column)
+    if len(text) and not (text.min() > ord(" ") and text.max() < 0x80):
+        ends = np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, 4 * column.offset)
+        first, last = text.take(ends[:-1], mode="clip"), text.take(ends[1:] - 1, mode="clip")
+        if (doubtful := np.flatnonzero((first.view("b") <= 32) | (last.view("b") <= 32))).size:
+            some = column.take(doubtful)
+            return column if some.equals(pc.utf8_trim_whitespace(some)) else pc.utf8_trim_whitespace(column)
+    return column
 
 
 class _Ragged:

@@ -6,16 +6,18 @@ of their formats and must never change.
 
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from sambaten._threads import map_spans, map_tasks
 from sambaten._types import Ints
 from sambaten._wire import Layout
 from sambaten_producer._files.runs import Runs
-from sambaten_producer._files.spill import Spill
+from sambaten_producer._files.spill import Records, Spill
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
@@ -24,10 +26,13 @@ _LABELS_AT_ONCE, _SUMS_AT_ONCE = 2**16, 2**20
 
 
 def _mix(values: Hashes) -> Hashes:
-    """The last step of the SplitMix64 generator."""
-    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return values ^ (values >> np.uint64(31))
+    """The last step of the SplitMix64 generator, in place."""
+    values ^= values >> np.uint64(30)
+    values *= np.uint64(0xBF58476D1CE4E5B9)
+    values ^= values >> np.uint64(27)
+    values *= np.uint64(0x94D049BB133111EB)
+    values ^= values >> np.uint64(31)
+    return values
 
 
 def hash_labels(labels: pa.LargeStringArray) -> Hashes:
@@ -52,19 +57,27 @@ class Digests:
     def __init__(self, runs: Runs, layout: Layout) -> None:
         # The same events in another layout are other data: a consumer may have refused the first.
         salt = zlib.crc32(f"{layout.kind} {layout.window} {layout.undirected}".encode())
-        labels = [hash_labels(vocabulary.labels) for vocabulary in runs.vocabularies]
+        labels = map_tasks(hash_labels, [own.labels for own in runs.vocabularies], len(runs.spill))
         self._sums = Spill("<u8")  # of the events before each position
         total = np.zeros(1, np.uint64)
         self._sums.append(total)
-        for run in runs.pieces(range(len(runs.spill))):
-            parts = [own[run["labels"][:, mode]] for mode, own in enumerate(labels)]
+
+        def hashed(run: Records, span: slice) -> Hashes:
+            run = run[span]
+            parts = [own.take(run["labels"][:, mode]) for mode, own in enumerate(labels)]
             if layout.undirected:
                 parts[:2] = np.minimum(*parts[:2]), np.maximum(*parts[:2])
-            weights = run["weight"] + 0.0 if runs.weighted else np.ones(len(run))
+            weights = run["weight"] + 0.0 if runs.weighted else np.ones(1)
             hashes = _mix(run["second"].astype(np.uint64) * _STEP + np.uint64(salt))
             for part in *parts, weights.view(np.uint64):
-                hashes = hashes * _STEP + part
-            sums = np.cumsum(_mix(hashes)) + total
+                hashes *= _STEP
+                hashes += part
+            return _mix(hashes)
+
+        for run in runs.pieces(range(len(runs.spill))):
+            sums = np.concatenate(map_spans(partial(hashed, run), len(run), _LABELS_AT_ONCE))
+            sums[:1] += total
+            np.cumsum(sums, out=sums)
             self._sums.append(sums)
             total = sums[-1:]
 

@@ -8,6 +8,7 @@ The messages depend only on the events: not on the order of the rows, nor on how
 
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -126,8 +127,10 @@ def _source(
     if isinstance(reader, EventReader) and events >= _CONSTANT_EVENTS:
         for mode in (mode for mode, own in enumerate(labels) if len(own) == 1):
             reader.columns.refuse_constant(mode)
-    planner = Planner(runs, layout, history, stack)
-    deliveries = planner.plan(reading.counts)
+    with ThreadPoolExecutor(1, "labels") as thread:
+        warnings = thread.submit(reading.warnings, labels)
+        planner = Planner(runs, layout, history, stack)
+        deliveries = planner.plan(reading.counts)
     known = max(events - sum(delivery.cells.events for delivery in deliveries), 0)
     source = FileSource(stream, layout, deliveries, known, bad.count, reading.notes)
     if runs.census:
@@ -144,7 +147,7 @@ def _source(
         source.notes.append(f"left out {known:,} of them, which were given before")
     if bad.count:
         source.notes.append(f"skipped {plural(bad.count, 'bad row')}, the first at {bad.first}")
-    source.notes.extend([*reading.warnings(labels), *planner.warnings])
+    source.notes.extend([*warnings.result(), *planner.warnings])
     return source
 
 

@@ -29,12 +29,16 @@ class _Uses:
         keys.sort()
         self._cells, places = keys & (1 << bits) - 1, keys >> bits  # by label, and then in order
         self._first = np.diff(places, prepend=-1) != 0
-        self._labels = from_arrow(labels.take(places[self._first]))
+        self._labels, self._places = labels, places[self._first]
+        _, ends, text = labels.buffers()
+        offsets = np.frombuffer(ends, np.int64)
+        self._starts, self._ends = offsets.take(self._places), offsets[1:].take(self._places)
+        self._text = np.frombuffer(text, np.uint8)
 
     def costs(self) -> Ints:
         """Per cell, the bytes of its index and, at its first use, of its label."""
         costs = np.full(len(self._cells), 4)
-        costs[self._cells[self._first]] += self._labels.lengths + _TEXT_HEADER_BYTES
+        costs[self._cells[self._first]] += self._ends - self._starts + _TEXT_HEADER_BYTES
         return costs
 
     def select(self, count: int) -> tuple[Labels, Ints]:
@@ -42,7 +46,9 @@ class _Uses:
         used = self._cells < count
         positions = np.empty(len(self._cells), np.int32)
         positions[self._cells] = np.cumsum(self._first & used) - 1
-        return self._labels.where(used[self._first]), positions[:count]
+        # These reads overlap, and fill the cache. Arrow would wait on memory for each label in turn.
+        self._text.take(self._starts), self._text.take(self._ends - 1)
+        return from_arrow(self._labels.take(self._places[used[self._first]])), positions[:count]
 
 
 def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:

@@ -1,6 +1,7 @@
 """Stores events as they come, in runs that each fit in memory, with their labels numbered."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from sambaten_producer._files.table import Mask
 from sambaten_producer._files.vocabulary import Vocabulary
 from sambaten_producer._files.windows import WindowCensus
 
-RUN_BYTES = 96 * 2**20
+RUN_BYTES = 48 * 2**20
 _PIECE = 2**18  # events
 
 
@@ -56,18 +57,28 @@ class Runs:
         self.earliest, self.latest = 2**63, -(2**63)
         self._pending: list[Events] = []
         self._pending_bytes = 0
+        self._thread = ThreadPoolExecutor(1, "runs")
+        self._storing: Future[None] | None = None
 
     def add(self, events: Events) -> None:
         if len(events.seconds):
             self._pending.append(replace(events, lines=None))
             self._pending_bytes += events.nbytes
         if self._pending_bytes >= RUN_BYTES:
-            self.flush()
+            self._hand_over()
 
     def flush(self) -> None:
+        self._hand_over()
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        """A run is stored on another thread while the next is read."""
+        if self._storing:
+            self._storing.result()
         pending, self._pending, self._pending_bytes = self._pending, [], 0
-        if not pending:
-            return
+        self._storing = self._thread.submit(self._store, pending) if pending else None
+
+    def _store(self, pending: list[Events]) -> None:
         seconds = np.concatenate([events.seconds for events in pending])
         run = np.empty(len(seconds), self.spill.dtype)
         run["second"] = seconds
@@ -106,6 +117,7 @@ class Runs:
         return chosen
 
     def close(self) -> None:
+        self._thread.shutdown()
         self.spill.close()
         for vocabulary in self.vocabularies:
             vocabulary.clear()

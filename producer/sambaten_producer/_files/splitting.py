@@ -23,7 +23,12 @@ def split_lines(block: bytes) -> pa.Array:
     return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(block))
 
 
-def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> list[pa.Array] | None:
+def count_lines(block: bytes) -> int:
+    """Several times as fast as `bytes.count`, and without the GIL."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> dict[int, pa.Array] | None:
     """Those columns, untrimmed, if every line is one row of the right width."""
     delimiter = dialect.delimiter
     if delimiter == SPACES:
@@ -38,7 +43,7 @@ def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> list[pa
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block)),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, quote_char=quoted and '"'),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 include_columns=wanted,
@@ -47,11 +52,15 @@ def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> list[pa
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != block.count(b"\n"):
+    if table.num_rows != count_lines(block):
         return None
     if delimiter == SPACES and any(pc.min(pc.binary_length(c)).as_py() == 0 for c in table.columns):
         return None
-    return [table[names[place]].combine_chunks() for place in columns]
+    return {place: _whole(table[names[place]]) for place in columns}
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _has_plain_quotes(block: bytes, dialect: Dialect) -> bool:

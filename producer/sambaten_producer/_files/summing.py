@@ -7,11 +7,13 @@ from contextlib import closing
 import numpy as np
 
 from sambaten import InputError
+from sambaten._threads import ahead, map_tasks
 from sambaten._types import Floats, Ints
 from sambaten._wire import MAX_VALUE, Layout
 from sambaten_producer._files.runs import Runs
 from sambaten_producer._files.sorting import KeyFormat, merge, sort_records
 from sambaten_producer._files.spill import Records, Spill
+from sambaten_producer._files.vocabulary import Vocabulary
 
 
 class Cells:
@@ -20,7 +22,7 @@ class Cells:
     def __init__(self, runs: Runs, layout: Layout) -> None:
         self.layout = layout
         self.events = len(runs.spill)
-        canonical = [vocabulary.canonical() for vocabulary in runs.vocabularies]
+        canonical = map_tasks(Vocabulary.canonical, runs.vocabularies, self.events)
         self.labels = [labels for labels, _ in canonical]
         self._first_window = runs.earliest // layout.window
         windows = runs.latest // layout.window - self._first_window + 1
@@ -63,18 +65,18 @@ class Cells:
     def _sorted(self, runs: Runs, places: list[Ints]) -> Iterator[Records]:
         fields = [self._key_field, ("weight", "<f8")] if runs.weighted else [self._key_field]
         with closing(Spill(fields)) as spill:
-            positions = [
-                spill.append(sort_records(self._keyed(runs.spill.read(run), places, spill)))
-                for run in runs.positions
-            ]
+            keyed = (self._keyed(runs.spill.read(run), places, spill) for run in runs.positions)
+            with ahead(keyed, 1) as unsorted:
+                positions = [spill.append(sort_records(records)) for records in unsorted]
             runs.close()
-            yield from merge(spill, positions)
+            with ahead(merge(spill, positions), 1) as merged:
+                yield from merged
 
     def _keyed(self, run: Records, places: list[Ints], target: Spill) -> Records:
         records = np.zeros(len(run), target.dtype)
         self._keys.put(records["key"], 0, run["second"] // self.layout.window - self._first_window)
         for mode, place in enumerate(places):
-            self._keys.put(records["key"], mode + 1, place[run["labels"][:, mode]])
+            self._keys.put(records["key"], mode + 1, place.take(run["labels"][:, mode]))
         if _is_weighted(records):
             records["weight"] = run["weight"]
         return records

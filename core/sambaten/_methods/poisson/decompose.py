@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra import EM, Strata, Tensor
+from sambaten._algebra import EM, Strata, Tensor, kernel
 from sambaten._methods.poisson import effort
 from sambaten._types import Floats
 
@@ -18,11 +18,23 @@ def decompose(tensor: Tensor, rank: int, seed: int, symmetric: bool) -> list[Flo
 def from_random(strata: Strata, rank: int, random: np.random.Generator) -> EM:
     """EM with no history, at a random start."""
     total = float(strata.values.sum(dtype=float))
-    start = [random.random((size, rank), np.float32) for size in strata.shape]
-    for own in start:
-        own *= own
-        own *= 3 * total / rank / max(len(own), 1)
+    run = EM(strata, rank, effort.PRIOR * max(total / max(len(strata.values), 1), 1e-20))
+    for own in run.tallies:
+        _draw(own, rank, 3 * total / rank / max(len(own), 1), random.integers(2**64, dtype=np.uint64))
     if strata.symmetric:
-        start[1] = start[0]
-    typical = max(total / max(len(strata.values), 1), 1e-20)
-    return EM(strata, start, effort.PRIOR * typical)
+        run.tallies[1][:] = run.tallies[0]
+    return run
+
+
+@kernel
+def _draw(tallies: Floats, rank: int, most: float, seed: int) -> None:
+    """Squares of uniform numbers from SplitMix64. NumPy would take several passes."""
+    for row in range(len(tallies)):
+        for first in range(0, tallies.shape[1], 4):
+            bits = seed + np.uint64(row * tallies.shape[1] + first) * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+            bits ^= bits >> np.uint64(31)
+            for k in range(4):
+                drawn = np.float32(np.uint16(bits >> np.uint64(16 * k))) / np.float32(2**16)
+                tallies[row, first + k] = np.float32(most * (first + k < rank)) * drawn * drawn

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sambaten._algebra import EM, Doubt, Past, cross_product, tall_product, whole_strips
+from sambaten._algebra import EM, Doubt, Past, add_rows, cross_product, tall_product, whole_strips
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.joins import link_of, overlap, plan_joins
@@ -31,7 +31,7 @@ _FULL_EFFORT = 500_000  # nonzeros and rows; a larger summary gets fewer sweeps,
 _CONVERGING, _SWEEP_COST = 60_000_000, 5000  # in the same unit: a budget, and a sweep's overhead
 _SMALL = effort._E("SM", 100_000)  # a larger summary gets less of that budget
 _THRIFTY = effort._E("TH", 3.0)  # times `_FULL_EFFORT`: from here on, the first joins are made with no sweeps between
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 8192
 _Result = TypeVar("_Result")
 _SETTLED = 2e-4  # the part of the tallies that still moves in a sweep
 _RESHARING_EVERY = 2
@@ -45,7 +45,7 @@ class Refit:
     def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float, link: Floats) -> None:
         """Starts from the working tallies, joined by `link`."""
         self.summary, self._data = summary, data
-        self.run = EM(strata_of(summary, data), [link[:0]] * len(summary.rows), prior)
+        self.run = EM(strata_of(summary, data), link.shape[1], prior)
         for table, rows, own in zip([*tallies.entities, tallies.time], summary.rows, self.run.tallies, strict=True):
             tall_product(table.rows(rows), link, own)
         self._size = _size(summary)
@@ -69,8 +69,7 @@ class Refit:
             return own[span]
         else:
             rows = np.zeros((span.stop - span.start, self.run.width), np.float32)
-        places = self.summary.rows[mode][within] - span.start
-        rows[places] = rows.take(places, axis=0) + own[within]
+        add_rows(rows, self.summary.rows[mode][within] - np.int32(span.start), own[within])
         return rows
 
     def by_spans(self, function: Callable[[int, slice], _Result], mode: int) -> list[_Result]:
@@ -98,7 +97,7 @@ class Refit:
         self.run.rest()
         self.run.remember(None)
         self._shared = [tall_product(rows, link) for rows in self._shared]
-        joined = EM(self.run.strata, [link[:0]] * len(overlaps), self.run.prior)
+        joined = EM(self.run.strata, link.shape[1], self.run.prior)
         for wide, own in zip(self.run.tallies, joined.tallies, strict=True):
             tall_product(wide, link, own)
         self.run = joined
@@ -132,9 +131,9 @@ class Refit:
             terms = self.entities(mode, span, _OLD_SAY)
             terms *= scale
             terms += np.float32(least)
-            ratios = terms @ mixes.T
+            ratios = np.dot(terms, mixes.T)
             np.divide(self._fixed[mode][span], ratios, out=ratios)
-            shared = np.multiply(terms, ratios @ mixes, out=self._shared[mode][span])
+            shared = np.multiply(terms, np.dot(ratios, mixes), out=self._shared[mode][span])
             within = self._within(mode, span)
             shared.take(self.summary.rows[mode][within] - span.start, 0, history[mode][within], "clip")
             return cross_product(ratios, terms)

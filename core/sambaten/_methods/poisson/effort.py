@@ -24,6 +24,10 @@ def most_candidates(batch_nonzeros: int, width: int, rank: int) -> int:
     return width if batch_nonzeros < LARGE else rank
 
 
+def merge_sweeps(batch_nonzeros: int) -> int:
+    return MERGE_SWEEPS if batch_nonzeros < LARGE else 2
+
+
 def polish_sweeps(nonzeros: int) -> int:
     return _E("PS", 6) if nonzeros < 4 * LARGE else 3
 

@@ -42,7 +42,7 @@ def merge(known: EM, past: Past, candidates: Candidates) -> EM:
         own[places, width : width + count] = rows * scale
     if not run.mass.any():  # the samples were all empty
         run.tallies[-1][:, 0] = 1
-    run.sweep(effort.MERGE_SWEEPS, effort.LEARNING)
+    run.sweep(effort.merge_sweeps(len(strata.values)), effort.LEARNING)
     verify(run)
     return run
 

@@ -19,7 +19,7 @@ def strata_of(block: Block, data: StreamData) -> Strata:
 def polish(tallies: Tallies, data: StreamData, prior: float) -> None:
     """Revise the summary's shares, each of which was made by the components of its day."""
     summary = data.block(data.summary_rows)
-    run = EM(strata_of(summary, data), [np.empty((0, tallies.width))] * len(summary.rows), prior)
+    run = EM(strata_of(summary, data), tallies.width, prior)
     outside = tallies.lift_out(summary, tallies.rows(summary, into=run.tallies))
     if tallies.retired_mass.any():
         fixed = [table.rows(r) for table, r in zip(tallies.retired, summary.rows, strict=False)]
