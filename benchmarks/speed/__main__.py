@@ -3,16 +3,19 @@
 import sys
 
 from benchmarks.sections import Benchmark, main
-from benchmarks.speed import costs, decoding, end_to_end, flat, iteration, large, recompute
+from benchmarks.speed import decoding, firehose, flat, iteration, large, real, recompute
 
 SECTIONS = {
+    "real": real.measure,
+    "firehose": firehose.measure,
+    "sizes": firehose.measure_sizes,
+    "cold": real.measure_cold,
+    "pool": real.measure_pool,
     "iteration": iteration.measure,
     "stream": recompute.measure,
     "flat": flat.measure,
     "large": large.measure,
-    "kafka": end_to_end.measure,
     "decoding": decoding.measure,
-    "costs": costs.measure,
 }
 BENCHMARK = Benchmark("speed", "performance.md", SECTIONS)
 

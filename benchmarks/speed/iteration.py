@@ -58,8 +58,7 @@ def _timings(tensor: SparseTensor) -> dict[str, peers.Timings]:
     with tempfile.TemporaryDirectory() as folder:
         arrays, tns = Path(folder, "tensor.npz"), Path(folder, "tensor.tns")
         np.savez(arrays, indices=tensor.indices, values=tensor.values, shape=tensor.shape)
-        columns = np.column_stack([tensor.indices.T + 1, tensor.values])
-        np.savetxt(tns, columns, ["%d"] * len(tensor.shape) + ["%.6f"])
+        peers.write_tns(tns, tensor)
         timings = {
             "sambaten": peers.in_own_process("sambaten", arrays),
             "SPLATT": peers.splatt(tns),

@@ -27,10 +27,18 @@ _PATIENCE, _MEMORY = 90, 16 * 2**30  # seconds and bytes that a peer may take
 Timings = dict[str, float]  # by setting
 
 
-def splatt(tns: Path) -> Timings:
+def splatt_programs() -> list[Path]:
     """Every `splatt` on PATH, so that builds in both precisions can take part."""
-    programs = [p for folder in os.get_exec_path() if (p := Path(folder, "splatt")).is_file()]
-    timings = {}
+    return [p for folder in os.get_exec_path() if (p := Path(folder, "splatt")).is_file()]
+
+
+def write_tns(file: Path, tensor: SparseTensor) -> None:
+    columns = np.column_stack([tensor.indices.T + 1, tensor.values])
+    np.savetxt(file, columns, ["%d"] * len(tensor.shape) + ["%.6f"])
+
+
+def splatt(tns: Path) -> Timings:
+    programs, timings = splatt_programs(), {}
     for program, csf, tile, blas in product(programs, ("one", "two", "all"), (0, 1), (1, THREADS)):
         flags = [f"--csf={csf}", *["--tile"] * tile]
         fixed = ["-r", str(RANK), "-t", str(THREADS), "-i", "8", "--tol=0", "--nowrite", "--seed=1"]

@@ -13,7 +13,7 @@ PLAIN = Doubt()
 
 import os
 _E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
-SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS = _E("SS", 20), _E("KS", 2), _E("MS", 3)
+SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS = _E("SS", 12), _E("KS", 2), _E("MS", 3)
 SAMPLE_CELLS = 30_000
 LARGE = _E("LARGE", 300_000)  # nonzeros from which a batch or a summary gets the thrifty form of a step
 
@@ -29,7 +29,7 @@ def merge_sweeps(batch_nonzeros: int) -> int:
 
 
 def polish_sweeps(nonzeros: int) -> int:
-    return _E("PS", 6) if nonzeros < 4 * LARGE else 3
+    return _E("PS", 4) if nonzeros < 4 * LARGE else 3
 
 
 def polish_credit(batch_nonzeros: int) -> int:

@@ -4,6 +4,8 @@ import math
 
 from sambaten._algebra import DenseTensor, Tensor
 
+import os
+_E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
 # The unit is one nonzero in one sweep. These say what else costs as much.
 _ROW, _DENSE_CELL, _SWEEP = 8, 1 / 8, 20_000
 
@@ -48,10 +50,11 @@ def most_candidates(batch: Tensor, unused_columns: int, rank: int) -> int:
     )
 
 
-def polish_credit(batch: Tensor) -> int:
+def polish_credit(batch: Tensor, cost: int) -> int:
     """The work that a batch earns towards a polish: what its merge leaves of the allowance, or
-    else an eighth of a sweep over it."""
-    return max(ALLOWANCE - 4 * sweep_cost(batch), sweep_cost(batch) // 8)
+    else an eighth of a sweep over it. A large summary changes slowly, and earns less."""
+    left = (ALLOWANCE - 4 * sweep_cost(batch)) * min(1, max(_E("F", 0.25), _E("C", 1.0) * ALLOWANCE / max(cost, 1)))
+    return max(int(left), sweep_cost(batch) // 8)
 
 
 def polish_cost(nonzeros: int, slices: int) -> int:

@@ -6,6 +6,7 @@ every later one.
 
 import numpy as np
 
+from sambaten._algebra import inverse
 from sambaten._types import Floats, Ints
 
 _PAST_SLICES = 200  # enough of the past to judge by
@@ -26,10 +27,7 @@ class Habits:
     def __init__(self, gram: Floats, past: Floats | None) -> None:
         self.width = len(gram)
         self._norms = np.sqrt(np.abs(np.diagonal(gram), dtype=np.float64))
-        scale = np.divide(1, self._norms, out=np.zeros(self.width), where=self._norms > 1e-30)
-        outer = np.outer(scale, scale)  # a column of zeros gets no loading
-        cosines = gram * outer + _RIDGE * np.eye(self.width)
-        self._inverse = np.linalg.pinv(cosines, hermitian=True) * outer
+        self._inverse = inverse(np.array(gram, float), _RIDGE)  # a column of zeros gets no loading
         levels = np.full((1, self.width), np.inf) if past is None or not len(past) else np.abs(past)
         self._usual = np.sort(levels, axis=0)[3 * len(levels) // 4]
         self._latest = levels[-_LATEST:].astype(float)
@@ -42,12 +40,12 @@ class Habits:
         """
         best = self._inverse @ inner
         levels = np.abs(best) * unit
-        habit = np.maximum(self._usual, np.sort(self._latest, axis=0)[len(self._latest) // 2])
-        self._latest = np.vstack([self._latest[1 - _LATEST :], levels])
-        matters = np.abs(best) * self._norms > _SLIGHT * typical
-        sudden = np.flatnonzero(matters & (levels / _SUDDEN > habit))
-        expected = best
-        if len(sudden):  # the least-squares solution with those loadings held at zero
-            columns = self._inverse[:, sudden]
-            expected = best - columns @ np.linalg.solve(columns[sudden], best[sudden])
-        return best, expected
+        latest, self._latest = self._latest[-_LATEST:], np.concatenate([self._latest[1 - _LATEST :], levels[None]])
+        levels /= _SUDDEN
+        woke = (np.abs(best) * self._norms > _SLIGHT * typical) & (levels > self._usual)
+        if woke.any():
+            woke &= levels > np.sort(latest, axis=0)[len(latest) // 2]
+        if not len(sudden := woke.nonzero()[0]):
+            return best, best
+        columns = self._inverse[:, sudden]  # for the solution with those loadings held at zero
+        return best, best - columns @ np.linalg.solve(columns[sudden], best[sudden])

@@ -1,6 +1,7 @@
 """A CP model that is read and updated at the cost of a block's rows, whatever its size."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -79,6 +80,9 @@ def _without_negative_part(grams: Floats) -> Floats:
     scales = np.sqrt(np.maximum(np.einsum("mrr->mr", grams), 0))
     outer = scales[:, :, None] * scales[:, None, :]
     cosines = np.clip(grams / np.where(outer > 0, outer, np.inf), -1, 1)
+    with suppress(np.linalg.LinAlgError):  # a tenth of the work, and it mostly shows all to be well
+        np.linalg.cholesky(cosines + np.eye(grams.shape[1]) * (outer == 0))
+        return np.asarray(cosines * outer)
     values, vectors = np.linalg.eigh(cosines)
     repaired: Floats = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.mT * outer
     return repaired

@@ -24,22 +24,32 @@ def match(
     """
     strangers = []
     for number, (drawn, (weights, factors)) in enumerate(zip(samples, models, strict=True)):
-        anchors = [rows[places] for rows, places in zip(known, drawn.places, strict=False)]
+        anchors = [rows.take(places, axis=0) for rows, places in zip(known, drawn.places, strict=False)]
         new = (congruence(anchors, factors).max(axis=0, initial=0) < SAME) & (weights > 0)
         strangers += [(-weights[column], number, column) for column in np.flatnonzero(new)]
-    candidates: list[Floats] = [np.zeros((len(rows), most), np.float32) for rows in known]
-    count = 0
-    for _, number, column in sorted(strangers):
-        places = samples[number].places
-        vectors = [factor[:, column : column + 1] for factor in models[number].factors[:-1]]
-        taken = [rows[chosen, :count] for rows, chosen in zip(candidates, places, strict=False)]
-        if congruence(taken, vectors).max(initial=0) < SAME:
-            for rows, chosen, vector in zip(candidates, places, vectors, strict=False):
-                rows[chosen, count] = vector[:, 0]
-            count += 1
-            if count == most:
-                break
-    return [rows[:, :count].copy() for rows in candidates]
+    strangers.sort()
+    numbers, columns = np.array([own[1:] for own in strangers], int).reshape(-1, 2).T
+    # Per mode: the batch's indices that are in any sample, and the strangers' rows there.
+    places = [np.unique(np.concatenate([np.arange(0), *(s.places[m] for s in samples)])) for m in range(len(known))]
+    vectors = [np.zeros((len(own), len(strangers)), np.float32) for own in places]
+    among = [list(map(np.searchsorted, places, drawn.places)) for drawn in samples]
+    for number, model in enumerate(models):
+        theirs = np.flatnonzero(numbers == number)
+        for rows, chosen, factor in zip(vectors, among[number], model.factors, strict=False):
+            rows[chosen[:, None], theirs] = factor[:, columns[theirs]]
+    alike = np.zeros((len(strangers), len(strangers)))  # an earlier one, and a later
+    for number in np.unique(numbers).tolist():
+        theirs, rows = numbers == number, [v.take(c, axis=0) for v, c in zip(vectors, among[number], strict=True)]
+        alike[:, theirs] = congruence(rows, [own[:, theirs] for own in rows])
+    kept, barred = list[int](), np.zeros(len(strangers), bool)
+    for stranger in range(len(strangers)):
+        if len(kept) < most and not barred[stranger]:
+            kept.append(stranger)
+            barred |= alike[stranger] >= SAME
+    candidates: list[Floats] = [np.zeros((len(rows), len(kept)), np.float32) for rows in known]
+    for rows, chosen, own in zip(candidates, places, vectors, strict=True):
+        rows[chosen] = own[:, kept]
+    return candidates
 
 
 def top_up(

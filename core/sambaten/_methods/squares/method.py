@@ -174,9 +174,10 @@ class SquaresMethod:
         data = step.data
         if len(step.leaving):
             retire(self._working, self._retired, data.block(step.leaving), data)
-        self._credit += effort.polish_credit(step.batch.tensor)
         rows = np.setdiff1d(data.summary_rows, step.leaving, assume_unique=True)
-        if self._credit >= effort.polish_cost(data.summary_nonzeros, len(rows)):
+        cost = effort.polish_cost(data.summary_nonzeros, len(rows))
+        self._credit += effort.polish_credit(step.batch.tensor, cost)
+        if self._credit >= cost:
             self._credit = 0
             crosses = polish(self._working, self._retired, data.block(rows), data)
             self._ids.carry(crosses, self._working.grams)

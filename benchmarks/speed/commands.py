@@ -1,0 +1,80 @@
+"""Times whole `sambaten` commands, of this checkout and of the last release."""
+
+import contextlib
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks import pages
+from benchmarks.sections import SkippedError
+
+RELEASE = "a5c00cc"
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+class Spent(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak of resident memory, that of its workers included
+
+
+class Program(NamedTuple):
+    environment: Mapping[str, str]
+
+    def run(self, *arguments: object, **environment: str) -> Spent:
+        """Raises if the command fails."""
+        command = [sys.executable, "-P", "-m", "sambaten_cli", *map(str, arguments)]
+        env = os.environ | self.environment | environment
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installation has its bytecode
+        began, peak = time.perf_counter(), 0
+        with tempfile.TemporaryFile() as log:
+            process = subprocess.Popen(command, env=env, stdout=log, stderr=log)
+            while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+                peak = max(peak, _resident(process.pid))
+                time.sleep(0.02)
+            seconds, process.returncode = time.perf_counter() - began, ended[1]
+            if process.returncode:
+                log.seek(0)
+                raise RuntimeError(f"{command} failed: {log.read()[-2000:].decode()}")
+        return Spent(seconds, max(peak, 1024 * ended[2].ru_maxrss) / 1e9)
+
+    def fit(self, *arguments: object) -> Spent:
+        with tempfile.TemporaryDirectory() as state:
+            return self.run("fit", *arguments, "--state", state)
+
+
+CURRENT = Program({})
+
+
+@functools.cache
+def released() -> Program:
+    """Installed from this repository's history, with the same versions of all that it needs."""
+    source = f"git+{pages.DOCS.parent.as_uri()}@{RELEASE}"
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", _SCRATCH.name]
+    if subprocess.run([*install, source], capture_output=True).returncode:
+        raise SkippedError(f"{RELEASE} cannot be installed from this checkout's history")
+    return Program({"PYTHONPATH": _SCRATCH.name})
+
+
+def in_turns(runs: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+    """The median of each. They take turns, so that a slow minute of the machine hits all."""
+    seconds = [[run() for run in runs.values()] for _ in range(rounds)]
+    return dict(zip(runs, map(median, zip(*seconds, strict=True)), strict=True))
+
+
+def _resident(pid: int) -> int:
+    total = 0
+    with contextlib.suppress(psutil.Error, OSError):
+        # Reading these lists costs far less than psutil's search through all processes.
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        for own in pid, *(int(child) for path in lists for child in path.read_text().split()):
+            total += psutil.Process(own).memory_info().rss
+    return total
