@@ -190,7 +190,9 @@ def _renumber(slots: _Words, hashes: _Words, rows: Ints, first: int) -> None:
 @kernel
 def _enter(earlier: _Words, places: Ints, slots: _Words) -> None:
     """Both tables are nearly in the order of the hashes, so this goes through them in step."""
-    for entry in earlier:
+    for place in range(len(earlier)):
+        prefetch_item(places, _row(earlier[min(place + 4 * _AHEAD, len(earlier) - 1)]))
+        entry = earlier[place]
         if entry and places[_row(entry)] >= 0:
             slot = _home(slots, entry)
             while slots[slot]:

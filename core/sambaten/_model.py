@@ -27,7 +27,6 @@ from sambaten._threads import single_threaded_blas, together
 from sambaten._types import Ints, State
 from sambaten._wire import Layout, Message
 
-
 _WORTH_A_THREAD = 100_000  # nonzeros of a batch that is scored beside its update
 
 

@@ -1,10 +1,6 @@
 """Tensors, kernels, ALS and measures: the algebra that every method builds on."""
 
-from sambaten._algebra.als import (
-    Fit as Fit,
-    cp_als as cp_als,
-    random_factors as random_factors,
-)
+from sambaten._algebra.als import Fit as Fit, cp_als as cp_als, random_factors as random_factors
 from sambaten._algebra.at_cells import (
     by_source as by_source,
     in_lanes as in_lanes,
@@ -21,8 +17,22 @@ from sambaten._algebra.em import (
     whole_strips as whole_strips,
 )
 from sambaten._algebra.growth import move_to_front as move_to_front, with_room as with_room
-from sambaten._algebra.jit import compile_if_free as compile_if_free, inlined as inlined, is_cached as is_cached, kernel as kernel
-from sambaten._algebra.lanes import add_scaled as add_scaled, load as load, store as store, zeros as zeros, padded as padded, prefetch_item as prefetch_item, word_at as word_at
+from sambaten._algebra.jit import (
+    allocating_kernel as allocating_kernel,
+    compile_if_free as compile_if_free,
+    inlined as inlined,
+    is_cached as is_cached,
+    kernel as kernel,
+)
+from sambaten._algebra.lanes import (
+    add_scaled as add_scaled,
+    load as load,
+    padded as padded,
+    prefetch_item as prefetch_item,
+    store as store,
+    word_at as word_at,
+    zeros as zeros,
+)
 from sambaten._algebra.layouts import (
     TensorLayout as TensorLayout,
     lay_out as lay_out,
@@ -39,7 +49,12 @@ from sambaten._algebra.solving import (
 )
 from sambaten._algebra.strata import Strata as Strata
 from sambaten._algebra.sweeps import History as History, Sweeps as Sweeps
-from sambaten._algebra.tall import add_rows as add_rows, by_rows as by_rows, cross_product as cross_product, tall_product as tall_product
+from sambaten._algebra.tall import (
+    add_rows as add_rows,
+    by_rows as by_rows,
+    cross_product as cross_product,
+    tall_product as tall_product,
+)
 from sambaten._algebra.tensor import (
     CPModel as CPModel,
     DenseTensor as DenseTensor,

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.jit import inlined, kernel
+from sambaten._algebra.jit import allocating_kernel, inlined
 from sambaten._algebra.layouts import TensorLayout, lay_out
 from sambaten._algebra.solving import NEGLIGIBLE, RIDGE, inverse, solve_rows
 from sambaten._algebra.sparse_layout import SparseLayout, mttkrp_rows
 from sambaten._algebra.sweeps import Sweeps
-from sambaten._algebra.tensor import CPModel, SparseTensor, Tensor, energy, magnitude
+from sambaten._algebra.tensor import CPModel, Tensor, energy, magnitude
 from sambaten._threads import single_threaded_blas
 from sambaten._types import Floats, Ints
 
@@ -119,7 +119,7 @@ def _settled(fall: float, gain: float, previous_gain: float, tolerance: float) -
 _settled_inline = inlined(_settled)
 
 
-@kernel
+@allocating_kernel
 def _run_alone(
     cells: tuple[tuple[Ints, ...], Ints, Floats],
     stacked: Floats,

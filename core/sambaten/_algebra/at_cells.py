@@ -5,8 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sambaten._algebra.jit import inlined, kernel
-from sambaten._algebra.lanes import LANES, add_scaled, lane_sum, load, multiply, padded, prefetch, store, zeros
+from sambaten._algebra.jit import allocating_kernel, inlined, kernel
+from sambaten._algebra.lanes import (
+    LANES,
+    add_scaled,
+    lane_sum,
+    load,
+    multiply,
+    padded,
+    prefetch,
+    store,
+    zeros,
+)
 from sambaten._algebra.tensor import SparseTensor
 from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
@@ -84,7 +94,7 @@ def _product(indices: Ints, cell: int, rows: tuple[Floats, ...], column: int, li
     return product
 
 
-@kernel
+@allocating_kernel
 def inner_products(indices: Ints, values: Floats, rows: tuple[Floats, ...]) -> Floats:
     """The slice's inner product with each component."""
     inner, strip = np.zeros(rows[0].shape[1]), np.empty(LANES, np.float32)
@@ -102,7 +112,7 @@ def inner_products(indices: Ints, values: Floats, rows: tuple[Floats, ...]) -> F
     return inner
 
 
-@kernel
+@allocating_kernel
 def values_at(indices: Ints, rows: tuple[Floats, ...], loadings: Floats) -> Floats:
     whole = np.zeros(rows[0].shape[1], np.float32)
     for column in range(len(loadings)):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sambaten._algebra.jit import inlined, kernel
+from sambaten._algebra.jit import allocating_kernel, inlined, kernel
 from sambaten._algebra.lanes import (
     add_scaled,
     filled,
@@ -92,7 +92,7 @@ def _close(tallies: Floats, end: int, copied: int, mirrored: int) -> None:
             tallies[row, r] = tallies[mirrored + row, r] = mean
 
 
-@kernel
+@allocating_kernel
 def _time_terms(
     tallies: Floats, weights: Floats, terms: Floats, past_mass: Floats, inverse: Floats, prior: float, doubt: float
 ) -> None:
@@ -122,7 +122,7 @@ def _time_terms(
             tallies[row, r] = 0
 
 
-@kernel
+@allocating_kernel
 def _entity_terms(
     tallies: Floats,
     history: Floats,
@@ -172,7 +172,7 @@ def _entity_terms(
                 store(terms, at, add_scaled(filled(floor, zero), scale, load(terms, at, zero)))
 
 
-@kernel
+@allocating_kernel
 def _share(
     rows: Ints,
     values: Floats,
@@ -264,7 +264,7 @@ def _share_in_strips(
                 store(tallies, at, add_scaled(load(tallies, at, zero), weighted, shares))
 
 
-@kernel
+@allocating_kernel
 def share_by_slice(
     rows: Ints, values: Floats, first_slice: int, terms: Floats, sums: Floats, first: int, last: int
 ) -> None:

@@ -23,8 +23,19 @@ _PATIENCE_SECONDS = 30.0  # with a process that may be frozen
 
 
 def kernel(function: _Function) -> _Function:
-    """`numba.njit`, without the GIL and cached wherever a folder can be written."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """`numba.njit`, without the GIL and cached wherever a folder can be written.
+
+    It may make no array, and so counts no references, which take long to compile.
+    """
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    return _cached(function, _nrt=True)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
         try:
             cache = _Cache(function)

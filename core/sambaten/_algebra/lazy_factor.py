@@ -3,7 +3,7 @@
 import numpy as np
 
 from sambaten._algebra.growth import move_to_front, with_room
-from sambaten._algebra.jit import kernel
+from sambaten._algebra.jit import allocating_kernel, kernel
 from sambaten._algebra.lanes import aligned_empty, load, store, zeros
 from sambaten._algebra.solving import NEGLIGIBLE
 from sambaten._algebra.tall import flush, multiply_rows
@@ -131,7 +131,7 @@ def _move_written(stored: Floats, epochs: Ints, rows: Ints) -> None:
             store(stored, place * width + column, lanes)
 
 
-@kernel
+@allocating_kernel
 def _read(
     stored: Floats,
     epochs: Ints,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.jit import kernel
+from sambaten._algebra.jit import allocating_kernel, kernel
 from sambaten._algebra.lanes import check_lanes
 from sambaten._algebra.tall import CHUNK, add_cross_product, flush, multiply_rows
 from sambaten._threads import run_tasks, task_count
@@ -67,7 +67,7 @@ def solve_factor(
     return grams.sum(axis=0), crosses.sum(axis=0)
 
 
-@kernel
+@allocating_kernel
 def inverse(gram: Floats, ridge: float) -> Floats:
     """Of a Gram matrix, by Gauss-Jordan elimination on its unit-diagonal form."""
     size = len(gram)
@@ -134,7 +134,7 @@ def descend(rhs: Floats, gram: Floats, rows: Floats, passes: int) -> None:
                 break
 
 
-@kernel
+@allocating_kernel
 def solve_rows(
     rhs: Floats,
     matrix: Floats,

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sambaten._algebra.jit import kernel
+from sambaten._algebra.jit import allocating_kernel
 from sambaten._algebra.lanes import prefetch_item
 from sambaten._algebra.tensor import Tensor
 from sambaten._types import Floats, Ints
@@ -52,7 +52,7 @@ class Strata:
         return sizes
 
 
-@kernel
+@allocating_kernel
 def _deal(indices: Ints, offsets: Ints, parts: int, rows: Ints) -> tuple[Ints, Ints]:
     """A stable counting sort by round, then part. Gives the strata's starts, and the order."""
     count, mask = indices.shape[1], parts - 1
@@ -73,7 +73,7 @@ def _deal(indices: Ints, offsets: Ints, parts: int, rows: Ints) -> tuple[Ints, I
     return starts[:-1], sources
 
 
-@kernel
+@allocating_kernel
 def _usual_pairs(indices: Ints, values: Floats, offsets: Ints, sizes: Floats) -> None:
     """Sum of squares over sum, of each entity's pairs. Cells are first grouped by their row."""
     ends = np.zeros(offsets[1] + 1, np.int32)

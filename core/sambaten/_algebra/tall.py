@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sambaten._algebra.jit import inlined, kernel
+from sambaten._algebra.jit import allocating_kernel, inlined, kernel
 from sambaten._algebra.lanes import add_scaled, check_lanes, load, prefetch, store, zeros
 from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
@@ -66,7 +66,7 @@ def multiply_rows(
             _tile(flat, sources, 1, right, out, targets, column, add, zeros(out, 8))
 
 
-@kernel
+@allocating_kernel
 def add_cross_product(left: Floats, right: Floats, total: Floats) -> None:
     """`total += left.T @ right`. Only a chunk is summed in the operands' precision."""
     out = np.zeros(total.shape, left.dtype)

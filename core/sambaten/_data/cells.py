@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor, SparseTensor, Tensor, kernel
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor, allocating_kernel, kernel
 from sambaten._types import Floats, Ints
 
 _LARGEST = np.finfo(float).max
@@ -85,7 +85,7 @@ class Renumbering:
         return SparseTensor(indices[:, :count].copy(), values[:count].copy(), shape)
 
 
-@kernel
+@allocating_kernel
 def _keys(indices: Ints, shape: Ints, bits: int) -> Ints:
     keys = np.zeros(indices.shape[1], np.int64)
     for mode in range(len(indices)):
@@ -96,7 +96,7 @@ def _keys(indices: Ints, shape: Ints, bits: int) -> Ints:
     return keys
 
 
-@kernel
+@allocating_kernel
 def _sum_repeats(indices: Ints, values: Floats, order: Ints) -> tuple[Ints, Floats]:
     firsts, sums = np.empty(len(order), np.int64), np.empty(len(order))
     count = 0
@@ -121,7 +121,7 @@ def _sum_repeats(indices: Ints, values: Floats, order: Ints) -> tuple[Ints, Floa
     return distinct, sums[:count].copy()
 
 
-@kernel
+@allocating_kernel
 def _distinct(index: Ints, places: Ints) -> Ints:
     rows, count = np.empty(min(len(index), len(places)) + 1, np.int32), 0
     for cell in range(len(index)):

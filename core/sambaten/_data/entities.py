@@ -1,5 +1,7 @@
 """The labels of the entity modes, and how much each entity matters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sambaten._algebra import move_to_front, with_room
@@ -29,19 +31,20 @@ class Entities:
     def labels(self) -> Labels:
         return self._index.labels
 
-    def intern(self, labels: Labels) -> Ints:
-        """The row of each. New ones get theirs in sorted order, numbers by value."""
+    def intern(self, tables: Sequence[Labels]) -> list[Ints]:
+        """The row of each label. New ones get theirs in sorted order, numbers by value."""
         known = len(self)
-        rows = self._index.add(labels)
+        found = list(map(self._index.add, tables))
         if len(self) > known:
             offsets = self.labels.offsets[known:]
             new = Labels(self.labels.text[offsets[0] :], offsets - offsets[0])
             places = self._index.reorder(known, shortest_first(new, new.characters))
-            moved = np.flatnonzero(rows >= known)
-            rows[moved] = places[rows[moved] - known]
+            for rows in found:
+                moved = np.flatnonzero(rows >= known)
+                rows[moved] = places[rows[moved] - known]
         self._importance = with_room(self._importance, len(self))
         self._seen = with_room(self._seen, len(self))
-        return rows
+        return found
 
     def fade(self, factor: float) -> None:
         """Begin a batch, and multiply every importance, mostly without touching any."""

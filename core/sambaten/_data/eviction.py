@@ -10,10 +10,10 @@ from sambaten._types import Ints
 _ENTITIES_KEPT, _SLICES_KEPT = 0.9, 0.75
 
 
-def staying_entities(entities: Entities, most: int) -> Ints | None:
-    """The rows that stay, ascending; None if there is room for all."""
+def staying_entities(entities: Entities, most: int) -> Ints:
+    """The rows that stay, ascending."""
     if len(entities) <= most:
-        return None
+        return np.arange(len(entities))
     return entities.foremost(max(1, int(_ENTITIES_KEPT * most)))
 
 

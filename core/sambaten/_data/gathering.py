@@ -56,10 +56,11 @@ def _intern(messages: Sequence[Message], modes: Sequence[Entities]) -> dict[tupl
         keys = [(number, mode) for number in range(len(messages)) for mode in own]
         masks = [messages[number].uses(mode) for number, mode in keys]
         tables = (Labels.of(messages[number].labels[mode]) for number, mode in keys)
-        used = np.concatenate(masks)
-        rows = np.zeros(len(used), np.int32)
-        rows[used] = entities.intern(Labels.join(map(Labels.where, tables, masks)))
-        return dict(zip(keys, np.split(rows, np.cumsum([*map(len, masks)])[:-1]), strict=True))
+        rows = {}
+        for key, mask, known in zip(keys, masks, entities.intern([*map(Labels.where, tables, masks)]), strict=True):
+            rows[key] = np.zeros(len(mask), np.int32)
+            rows[key][mask] = known
+        return rows
 
     labels = sum(len(names) for message in messages for names in message.labels)
     found = map_tasks(interned, list(dict.fromkeys(modes)), labels)

@@ -1,6 +1,6 @@
 """All that a stream keeps of its data: labels, summary, timeline, archive and totals."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,12 +12,13 @@ from sambaten._data import eviction
 from sambaten._data.archive import Archive
 from sambaten._data.cells import add
 from sambaten._data.clock import LEAP
-from sambaten._data.gathering import Arrival
 from sambaten._data.entities import Entities
+from sambaten._data.gathering import Arrival
 from sambaten._data.summary import Summary
 from sambaten._data.timeline import Timeline
 from sambaten._settings import ModelSettings
 from sambaten._snapshot import Totals
+from sambaten._threads import map_tasks
 from sambaten._types import Floats, Ints, State
 from sambaten._wire import Layout, is_erased
 
@@ -193,24 +194,28 @@ class StreamData:
         """
         if retention := self.settings.archive_retention:
             self.archive.expire(self.timeline.clock.now - retention)
-        for entities in dict.fromkeys(self.modes):
-            if faded:
-                yield from self._keep_only(entities, np.flatnonzero(~entities.faded()))
-            rows = eviction.staying_entities(entities, self.settings.max_entities)
-            if rows is not None:
-                yield from self._keep_only(entities, rows)
+        if faded:
+            yield from self._keep_only(lambda entities: np.flatnonzero(~entities.faded()))
+        if max(self.sizes) > (most := self.settings.max_entities):
+            yield from self._keep_only(lambda entities: eviction.staying_entities(entities, most))
 
     def erase(self, names: Set[str]) -> Iterator[tuple[int, Ints]]:
         """Evict these entities. Yields as `evict` does."""
-        for entities in dict.fromkeys(self.modes):
-            staying = [not is_erased(label, names) for label in entities.labels]
-            yield from self._keep_only(entities, np.flatnonzero(staying))
+        return self._keep_only(
+            lambda entities: np.flatnonzero([not is_erased(label, names) for label in entities.labels])
+        )
 
-    def _keep_only(self, entities: Entities, rows: Ints) -> Iterator[tuple[int, Ints]]:
-        if len(rows) < len(entities):
-            self.totals = self.totals.plus(evicted_entities=len(entities) - len(rows))
-            entities.keep(rows)
-            for mode in (m for m, other in enumerate(self.modes) if other is entities):
+    def _keep_only(self, choose: Callable[[Entities], Ints]) -> Iterator[tuple[int, Ints]]:
+        def shrink(entities: Entities) -> tuple[int, Ints]:
+            rows = choose(entities)
+            if gone := len(entities) - len(rows):
+                entities.keep(rows)
+            return gone, rows
+
+        tables = list(dict.fromkeys(self.modes))
+        for entities, (gone, rows) in zip(tables, map_tasks(shrink, tables, sum(self.sizes)), strict=True):
+            self.totals = self.totals.plus(evicted_entities=gone)
+            for mode in (m for m, other in enumerate(self.modes) if gone and other is entities):
                 self._keep(mode, rows)
                 yield mode, rows
 

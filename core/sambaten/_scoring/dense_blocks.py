@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from sambaten._algebra import kernel
+from sambaten._algebra import allocating_kernel, kernel
 from sambaten._methods import Prediction
 from sambaten._scoring.evidence import Counted, Evidence, Finding
 from sambaten._scoring.peel import BlockFinder
@@ -86,7 +86,7 @@ def _foreseen(values: Floats, predicted: Floats, inside: np.ndarray) -> tuple[fl
     return count, foreseen / total if total else 0.0
 
 
-@kernel
+@allocating_kernel
 def _weigh(
     values: Floats, predicted: Floats, typical: float, noise: float, baseline: float
 ) -> Floats:

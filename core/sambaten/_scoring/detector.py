@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor, kernel, with_room
+from sambaten._algebra import DenseTensor, allocating_kernel, kernel, with_room
 from sambaten._data import Block, StreamData
 from sambaten._methods import Prediction
 from sambaten._scoring.dense_blocks import DenseBlocks
@@ -178,7 +178,7 @@ def _are_counts(values: Floats) -> bool:
     return whole
 
 
-@kernel
+@allocating_kernel
 def _largest(amounts: Floats) -> Ints:
     """Per row: the first column with its largest amount, or -1 if none is above zero."""
     columns = np.empty(len(amounts), np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra import kernel, prefetch_item
+from sambaten._algebra import allocating_kernel, kernel, prefetch_item
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints
 
@@ -22,7 +22,7 @@ _BURST = 10.0  # nats
 _ROUTINE = 3  # punctual repeats from which a burst is expected
 
 
-@kernel
+@allocating_kernel
 def measure(index: Ints, counts: Floats, numbers: Ints) -> tuple[Ints, Ints, Floats]:
     """The rows that occur, each cell's place among them, and their three measures.
 
@@ -47,7 +47,7 @@ def measure(index: Ints, counts: Floats, numbers: Ints) -> tuple[Ints, Ints, Flo
     return rows[:found], places, measures[:found]
 
 
-@kernel
+@allocating_kernel
 def judge(
     habits: Floats,
     rows: Ints,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import inlined, kernel
+from sambaten._algebra import allocating_kernel, inlined
 from sambaten._snapshot import Cause
 from sambaten._types import Floats, Ints
 
@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
     explain: Callable[[], Finding]  # valid until the next slice is looked at
 
 
-@kernel
+@allocating_kernel
 def _events_by_row(index: Ints, counts: Floats, chosen: np.ndarray, places: Ints) -> tuple[Ints, Floats]:
     rows, events, found = np.empty(len(index), np.int32), np.empty(len(index)), 0
     for cell in range(len(index)):

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sambaten._algebra import kernel
+from sambaten._algebra import allocating_kernel, kernel
 from sambaten._types import Floats, Ints
 
 _Numbers: TypeAlias = NDArray[np.uint32]  # unsigned, so that indexing needs no check of the sign
@@ -38,7 +38,7 @@ class BlockFinder:
         return density, tuple(rows[span][_heaviest(loads[span], self._named)] for span in spans)
 
 
-@kernel
+@allocating_kernel
 def _number(indices: Ints, numbers: Ints) -> tuple[_Numbers, Ints, Ints]:
     """Number the entities that occur, through all modes. `numbers` is all -1 before and after.
 
@@ -60,7 +60,7 @@ def _number(indices: Ints, numbers: Ints) -> tuple[_Numbers, Ints, Ints]:
     return nodes, rows, offsets
 
 
-@kernel
+@allocating_kernel
 def _search(
     nodes: _Numbers, weights: Floats, offsets: Ints, has_hubs: NDArray[np.bool_]
 ) -> tuple[float, Floats]:
@@ -138,7 +138,7 @@ def _drop(nodes: _Numbers, cells: _Numbers, loads: Floats, level: float, lasted:
     return left
 
 
-@kernel
+@allocating_kernel
 def _heaviest(loads: Floats, most: int) -> Ints:
     """Of equal loads, the earlier comes first."""
     rows = np.empty(most + 1, np.int32)

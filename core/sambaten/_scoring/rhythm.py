@@ -10,7 +10,7 @@ learned.
 
 import numpy as np
 
-from sambaten._algebra import inlined, kernel, with_room
+from sambaten._algebra import allocating_kernel, inlined, kernel, with_room
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints, State
 
@@ -144,7 +144,7 @@ def _level(records: Floats, series: int, k: int) -> float:
     return float((records[series, k, _SEEN] + 5) / (records[series, k, _FORECAST] + 5))
 
 
-@kernel
+@allocating_kernel
 def _forecast(profiles: Floats, records: Floats, places: Ints, doubt: float, plain: int) -> Floats:
     forecast = np.empty((5, len(records)))
     for series in range(len(records)):

@@ -1,6 +1,6 @@
 """Cuts sorted cells into messages that a broker with default limits accepts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -70,8 +70,9 @@ def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
     while done < len(cells):
         ends = cells.slice_ends[cells.slice_ends.searchsorted(done, "right") :][:MOST_PARTS] - done
         limit = min(most, int(ends[-1]))
-        _, places, _, _ = cells.read(range(done, done + min(guess, limit)))
-        modes = list(map(_Uses, cells.labels, places))
+        # With one more cell, if there is one, to tell which windows are complete.
+        starts, places, *sums = cells.read(range(done, min(done + min(guess, limit) + 1, len(cells))))
+        modes = list(map(_Uses, cells.labels, places[:, : min(guess, limit)]))
         costs = 8 + sum(mode.costs() for mode in modes)
         fitting = int(np.cumsum(costs).searchsorted(PAYLOAD_BYTES, "right"))
         if fitting == guess < limit:
@@ -79,17 +80,16 @@ def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
             continue
         # A slice is split only if it is too large for a message of its own.
         bounds = [0, *(ends[ends <= fitting].tolist() or [fitting])]
-        yield _message(cells, modes, (stream, producer), done, bounds)
+        yield _message(cells, modes, (starts, *sums), (stream, producer), done, bounds)
         done, guess = done + bounds[-1], fitting + fitting // 32 + 1
 
 
 def _message(
-    cells: Cells, modes: list[_Uses], sender: tuple[str, str], offset: int, bounds: list[int]
+    cells: Cells, modes: list[_Uses], read: Sequence[np.ndarray], sender: tuple[str, str], offset: int, bounds: list[int]
 ) -> Message:
     count = bounds[-1]
     end = offset + count
-    # With one more cell, if there is one, to tell which windows are complete.
-    starts, _, events, values = cells.read(range(offset, min(end + 1, len(cells))))
+    starts, events, values = read[0][: count + 1], read[1], read[2][:count]
     labels, positions = zip(*(mode.select(count) for mode in modes), strict=True)
     indices, values = np.array(positions, np.int32), values.copy()
     totals = np.add.reduceat(events[:count], bounds[:-1]).tolist()

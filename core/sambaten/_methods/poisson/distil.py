@@ -105,10 +105,11 @@ class Refit:
 
     def sweep(self, count: int, doubt: Doubt) -> None:
         count = math.ceil(count * min(1, max(1 / 3, _FULL_EFFORT / self._size)))
-        for done in range(0, count, _RESHARING_EVERY):
+        every = _RESHARING_EVERY * (1 + (self._size > _THRIFTY * _FULL_EFFORT))
+        for done in range(0, count, every):
             if self._fixed:
                 self._reshare()
-            self.run.sweep(min(_RESHARING_EVERY, count - done), doubt)
+            self.run.sweep(min(every, count - done), doubt)
 
     def converge(self) -> None:
         """Groups that share most of their members take hundreds of plain sweeps to come apart."""

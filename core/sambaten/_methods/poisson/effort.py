@@ -12,6 +12,7 @@ DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
 import os
+
 _E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
 SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS = _E("SS", 12), _E("KS", 2), _E("MS", 3)
 SAMPLE_CELLS = 30_000

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from sambaten._algebra import by_rows, cross_product, kernel
+from sambaten._algebra import allocating_kernel, by_rows, cross_product, kernel
 from sambaten._types import Floats, Ints
 
 
@@ -72,7 +72,7 @@ def _price(affinity: Floats, mass: Floats, r: int, s: int) -> float:
     return float(entropy * (apart - (1 - together)))
 
 
-@kernel
+@allocating_kernel
 def _join(affinity: Floats, mass: Floats, heads: Ints, count: int) -> None:
     width, remaining = len(mass), 0
     prices = np.full((width, width), np.inf)

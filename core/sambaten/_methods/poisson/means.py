@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sambaten._algebra import SparseTensor, Strata, by_rows, lifts, rates_at, tall_product
+from sambaten._algebra import SparseTensor, Strata, lifts, rates_at, tall_product
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.predict import Fit
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.protocol import Step
 from sambaten._types import Floats, State
 
-_RECENT_SLICES = 10
+_RECENT_SLICES, _JUDGED_CELLS = 10, 100_000
 _HEDGE = 0.1  # the part of a forecast that follows popularity alone; it bounds an event's loss
 
 
@@ -62,20 +62,20 @@ class Means:
         latest = tallies.time.rows(np.arange(max(0, first - _RECENT_SLICES), first))
         recent = latest.sum(axis=0, dtype=float) @ groups
         mix = (overall + (recent / recent.sum() if recent.any() else overall)) / 2
-        lifted = [self._lifted(own, groups, overall) for own in rows[:-1]]
-        ratios = rates_at(cells.indices, lifted, np.ones(len(mix)), np.tile(mix, (len(time_rows), 1)))
+        indices, entities, weights = cells.indices, rows[:-1], sums * new
+        if np.count_nonzero(new) > 2 * _JUDGED_CELLS:  # a fair sample tells the mean well enough
+            chosen = np.flatnonzero(new)[:: np.count_nonzero(new) // _JUDGED_CELLS]
+            entities = [own.take(index[chosen], axis=0) for own, index in zip(entities, indices, strict=False)]
+            indices = np.array([*[np.arange(len(chosen))] * len(entities), indices[-1, chosen]], np.int32)
+            weights = weights[chosen]
+        lifted = [lifts(tall_product(own, groups), overall, self.prior) for own in entities]
+        ratios = rates_at(indices, lifted, np.ones(len(mix)), np.tile(mix, (len(time_rows), 1)))
         gains = np.log2(np.float32(_HEDGE) + np.float32(1 - _HEDGE) * np.nan_to_num(ratios))
-        weights = sums * new
         weights /= weights.max()
         bits = float(weights @ gains / weights.sum())
         count = max(int(step.data.timeline["events"][time_rows[late:]].sum()), int(new.sum()))
         self._bits = self._bits + np.array([bits * count, count])
         return bits
-
-    def _lifted(self, rows: Floats, groups: Floats, overall: Floats) -> Floats:
-        grouped = tall_product(rows, groups)
-        by_rows(lambda k: np.copyto(grouped[k], lifts(grouped[k], overall, self.prior)), grouped)
-        return grouped
 
     def note_fit(self, fit: Fit, time: Floats, step: Step) -> None:
         gains = fit.explained(step.batch.tensor.to_sparse(), time)

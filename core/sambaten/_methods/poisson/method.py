@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,21 +93,19 @@ class PoissonMethod:
         events: Floats = np.zeros((len(step.batch.weights), tallies.width))
         rows, drawn, bits = begun.rows, [drawn.rows for drawn in begun.samples], None
         try:
-            if begun.samples:
-                events, bits = self._learn(step, begun)
+            try:
+                if begun.samples:
+                    events, bits = self._learn(step, begun)
+            finally:
+                del begun
+                with step.timed("polish"):
+                    self._polish(step, rows)
+            with step.timed("score"):
+                return replace(self._progress(step, rows, events), samples=drawn, bits_per_event=bits)
         finally:
-            del begun
+            rows.clear()
             with step.timed("polish"):
-                self._polish(step, rows)
-        groups = tallies.groups(step.rank)
-        with step.timed("score"):
-            *entities, time = (tall_product(own, groups) for own in rows)
-            fit = Fit(entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups)
-            self._means.note_fit(fit, time, step)
-        count = np.count_nonzero(groups.any(axis=0))
-        groups, explained = groups[:, :count], self._means.explained * step.data.weighted_energy
-        ids, amounts = self._ids.show(groups, tallies.mass), entities[0][:, :count]
-        return Progress(ids, time[:, :count], explained, lambda: amounts, drawn, events @ groups, bits)
+                self._retire(step)
 
     def snapshot(self, data: StreamData, rank: int) -> Snapshot:
         return distil(self._tallies, self._retired, self._ids, self._means, data, rank)
@@ -197,13 +196,26 @@ class PoissonMethod:
             self._credit = 0
             rows.clear()
             polish(tallies, data, prior)
-        if len(step.leaving):
-            rows.clear()
-            leaving = data.block(step.leaving)
-            held = tallies.rows(leaving)
-            run = shares_of(tallies, leaving, held, data, prior)
-            self._retired.add(leaving, run, held, tallies.mass, data, step.random)
-            del held
-            retire(tallies, leaving, run)
+            rows += tallies.rows(step.batch)
         tallies.measure(data)
-        rows[:] = rows or tallies.rows(step.batch)
+
+    def _retire(self, step: Step) -> None:
+        if len(step.leaving):
+            data, tallies = step.data, self._tallies
+            leaving = data.block(step.leaving)
+            rows = tallies.rows(leaving)
+            run = shares_of(tallies, leaving, rows, data, self._means.prior)
+            self._retired.add(leaving, run, rows, tallies.mass, data, step.random)
+            del rows
+            retire(tallies, leaving, run)
+
+    def _progress(self, step: Step, rows: list[Floats], events: Floats) -> Progress:
+        tallies = self._tallies
+        groups = tallies.groups(step.rank)
+        *entities, time = (tall_product(own, groups) for own in rows)
+        fit = Fit(entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups)
+        self._means.note_fit(fit, time, step)
+        count = np.count_nonzero(groups.any(axis=0))
+        groups, explained = groups[:, :count], self._means.explained * step.data.weighted_energy
+        ids, amounts = self._ids.show(groups, tallies.mass), entities[0][:, :count]
+        return Progress(ids, time[:, :count], explained, lambda: amounts, events=events @ groups)

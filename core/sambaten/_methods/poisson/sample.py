@@ -9,7 +9,9 @@ from sambaten._methods.poisson import effort
 from sambaten._methods.protocol import Step
 from sambaten._methods.sampling import SMALL_MODE, Sample, draw
 from sambaten._threads import map_tasks
-from sambaten._types import Ints
+from sambaten._types import Floats, Ints
+
+_PROBED = 2000
 
 
 def sample(step: Step, cells: SparseTensor) -> list[Sample]:
@@ -25,7 +27,7 @@ def sample(step: Step, cells: SparseTensor) -> list[Sample]:
             min(affordable, math.ceil(slices / 2)), math.ceil(slices / settings.repetitions)
         )
         share = min(1, effort.SAMPLE_CELLS * slices / (cells.nonzeros * stretch)) ** (1 / 2)
-        counts = [max(SMALL_MODE, math.ceil(share * size)) for size in sizes]
+        counts = sizes if share == 1 else [_count(own, share) for own in batch.importance]
     importance = batch.importance
     bounds, cells = by_time(cells)
     firsts = np.linspace(0, slices - stretch, settings.repetitions).round().astype(int).tolist()
@@ -45,6 +47,18 @@ def sample(step: Step, cells: SparseTensor) -> list[Sample]:
 
     tasks = [(first, np.random.default_rng(step.random.integers(2**63))) for first in firsts]
     return map_tasks(one, tasks, cells.nonzeros // 4)
+
+
+def _count(importance: Floats, share: float) -> int:
+    """How many entities `draw` must take for them to have about this share of the weight."""
+    # The heaviest few, and a thinned sample of the others, each of which stands for `step`.
+    step, weights = max(1, len(importance) // _PROBED), importance / importance.mean()
+    heavy = weights > _PROBED**0.5
+    probed = np.concatenate([weights[heavy], weights[~heavy][::step]])
+    stands_for = np.where(np.arange(len(probed)) < np.count_nonzero(heavy), 1, step)
+    chances = -np.expm1(-np.outer(2.0 ** np.arange(-12, 4, 0.25), probed)) * stands_for
+    count = np.interp(share * (probed @ stands_for), chances @ probed, chances.sum(axis=1))
+    return max(SMALL_MODE, math.ceil(count))
 
 
 def _cut(cells: SparseTensor, span: slice, drawn: list[Ints], symmetric: bool) -> tuple[SparseTensor, list[Ints]]:

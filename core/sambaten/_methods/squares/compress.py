@@ -11,7 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import Restraint, add_scaled, descend, inverse, kernel, load, store, zeros
+from sambaten._algebra import (
+    Restraint,
+    add_scaled,
+    allocating_kernel,
+    descend,
+    inverse,
+    kernel,
+    load,
+    store,
+    zeros,
+)
 from sambaten._methods.squares.prune import prune
 from sambaten._types import Floats, Ints
 
@@ -141,7 +151,7 @@ def _refined(
     return Compressed(gain, columns.mT)
 
 
-@kernel
+@allocating_kernel
 def _steps(
     grams: Floats,
     columns: Floats,

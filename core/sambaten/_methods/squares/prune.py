@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sambaten._algebra import inverse, kernel
+from sambaten._algebra import allocating_kernel, inverse
 from sambaten._types import Floats, Ints
 
 # Components that cancel each other all look indispensable, however little they explain together.
@@ -30,7 +30,7 @@ def weakest(entity_gram: Floats, time_gram: Floats, count: int) -> Ints:
     return np.delete(columns, prune(entity_gram, time_gram, len(columns) - count))[:count]
 
 
-@kernel
+@allocating_kernel
 def _eliminate(precision: Floats, gram: Floats, count: int, kept: NDArray[np.bool_]) -> None:
     width = len(kept)
     shares = np.empty(width)
