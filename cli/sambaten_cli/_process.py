@@ -9,15 +9,15 @@ from contextlib import suppress
 from typing import NoReturn
 
 # Of glibc's mallopt.
-_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def tune() -> None:
-    # Each batch needs the same large arrays again. Memory that went back to the system in between
-    # would have to be mapped and cleared anew, which took a third of a large update.
+    # Each batch needs the same arrays again, and memory that went back to the system in between
+    # would have to be mapped and cleared anew. Only the largest go back: they would leave holes.
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        for option, value in (_MMAP_MAX, 0), (_ARENA_MAX, 1), (_TRIM_THRESHOLD, 2**31 - 1):
+        for option, value in (_MMAP_THRESHOLD, 2**25), (_ARENA_MAX, 1), (_TRIM_THRESHOLD, 2**27):
             mallopt(option, value)
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that arrays can reuse it
     # BLAS is always held to one thread, and starting its others takes time.

@@ -73,14 +73,14 @@ class LabelIndex:
         """Forget all others, and number these from 0."""
         places = np.full(self._count, -1, np.int32)
         places[rows] = np.arange(len(rows), dtype=np.int32)
-        self._text, self._offsets = self._taken(rows)
+        self._text, self._offsets = self._taken(rows, min(len(self._text), 2 * int(self._offsets[self._count])))
         self._count = len(rows)
         self._enter(len(self._slots), places)
 
-    def _taken(self, rows: Ints) -> tuple[_Text, Ints]:
+    def _taken(self, rows: Ints, room: int = 0) -> tuple[_Text, Ints]:
         starts, offsets = self._offsets[rows], np.zeros(len(rows) + 1, np.int64)
         np.cumsum(self._offsets[rows + 1] - starts, out=offsets[1:])
-        text = np.zeros(offsets[-1] + _SLACK, np.uint8)
+        text = np.zeros(max(offsets[-1] + _SLACK, room), np.uint8)
         _gather(self._text, starts, offsets, text)
         return text, offsets
 

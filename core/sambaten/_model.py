@@ -54,7 +54,6 @@ class Model:
         """Whether events of this window can still be folded in. Only `fold` changes the answer."""
         return self._data.timeline.accepts(start)
 
-    @single_threaded_blas()
     def fold(
         self,
         messages: Sequence[Message],
@@ -66,19 +65,28 @@ class Model:
         `waiting` has the starts of the later windows that are buffered, ascending. If it is empty,
         the input may have ended in the middle of a window.
         """
-        data, timed, before = self._data, PhaseTimer(), self.totals
+        timed = PhaseTimer()
         starts = {part.start for message in messages for part in message.parts}
         if not starts or not all(map(self.accepts, starts)):
             raise ValueError("a batch needs at least one part, and none that is too late")
+        with timed("prepare"):
+            arrivals = gather(messages, self._data.modes, self.layout.undirected)
+        del messages  # their labels take much memory, unless the caller holds them anyway
+        return self._fold(arrivals, executor, waiting, timed)
+
+    @single_threaded_blas()
+    def _fold(
+        self, arrivals: Mapping[int, Arrival], executor: Executor | None, waiting: Sequence[int] | None, timed: PhaseTimer
+    ) -> Update:
+        data, before = self._data, self.totals
         earlier, leaps = len(data.timeline), data.timeline.clock.leaps
         with timed("prepare"):
-            arrivals = gather(messages, data.modes, self.layout.undirected)
             intake = self._take_in(arrivals, tuple(map(len, data.modes)))
             data.credit(intake)
-        step, gone = self._begin(intake, (max(starts), waiting or ()), executor, timed)
+        step, gone = self._begin(intake, (max(arrivals), waiting or ()), executor, timed)
         surprises, progress = self._score_and_update(step, earlier, waiting == [])
         slices = data.timeline.table(intake.batch.rows[-1])
-        self._let_go(step, gone, max(starts))
+        self._let_go(step, gone, max(arrivals))
         if progress and len(progress.ids):
             with timed("score"):
                 self._detector.assign(intake.batch.rows[0], progress.ids, progress.amounts())

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from sambaten._snapshot import Snapshot
 from sambaten_cli._demo.network import Group, Planted
@@ -15,14 +14,16 @@ _FOUND = 0.5  # overlap of the two sets of members, as a part of their union
 
 
 def lines(planted: Planted, snapshot: Snapshot) -> Iterator[str]:
-    """Each component is matched with at most one group."""
+    """Each component is matched with at most one group, the closest pairs first."""
     time = TimeFormat.of(snapshot)
     found = [_members(snapshot, column) for column in range(len(snapshot.weights))]
     overlap = np.array(
         [[len(g.members & f) / len(g.members | f) for f in found] for g in planted.groups]
     )
-    pairs = zip(*linear_sum_assignment(overlap, maximize=True), strict=True)
-    matches = {row: column for row, column in pairs if overlap[row, column] >= _FOUND}
+    matches: dict[int, int] = {}
+    for row, column in sorted(np.argwhere(overlap >= _FOUND).tolist(), key=lambda at: -overlap[*at]):
+        if row not in matches and column not in matches.values():
+            matches[row] = column
 
     yield f"{'Planted':<50}| Found"
     yield f"{'group':<13}{'members':<9}{'active':<28}| {_row('component', 'right', 'wrong')}active"

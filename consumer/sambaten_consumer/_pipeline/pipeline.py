@@ -214,8 +214,8 @@ class Pipeline:
         prepare_kernels(self._settings)
         self._erase_from_model()
         self._folding = True
-        batch = self._batcher.take(slices)
-        update = self._model.fold(batch, self._shared.executor, self._batcher.buffer.starts)
+        batcher = self._batcher
+        update = self._model.fold(batcher.take(slices), self._shared.executor, batcher.buffer.starts)
         self._segments += self._model.take_segments()
         self._folding = False
         self._batcher.restart_wait()

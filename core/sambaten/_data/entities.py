@@ -79,9 +79,9 @@ class Entities:
         return self._batches - self._seen[: len(self)]
 
     def keep(self, rows: Ints) -> None:
+        move_to_front(self._importance, rows, len(self))
+        move_to_front(self._seen, rows, len(self))
         self._index.keep(rows)
-        move_to_front(self._importance, rows)
-        move_to_front(self._seen, rows)
 
     def state(self) -> State:
         importance = self._importance[: len(self)]
