@@ -1,10 +1,16 @@
 """A stream of millions of accounts, through `fit` and through real Kafka; and what it outgrows."""
 
 import tempfile
+import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import OffsetSpec
 
 from benchmarks import pages
 from benchmarks.sections import Run, Section, at_least, at_most
@@ -27,14 +33,10 @@ SIZES = [
 
 
 class Sent(NamedTuple):
-    producer: Spent
+    seconds: float  # from the producer's start to the consumer's end
     consumer: Spent
     events: int  # in the model
     checkpoint_bytes: int
-
-    @property
-    def whole(self) -> Spent:
-        return Spent(self.producer.seconds + self.consumer.seconds, self.consumer.gigabytes)
 
 
 def measure(run: Run) -> Section:
@@ -44,7 +46,9 @@ def measure(run: Run) -> Section:
     with _broker() as broker:
         with _file(stream._replace(events=stream.events // 40)) as file:
             for program, flags in (released(), ()), (CURRENT, POISSON):
-                program.fit(file, *INPUT, *flags, "--max-entities", 1000, "--summary-nonzeros", 9000)  # compiles
+                program.fit(
+                    file, *INPUT, *flags, "--max-entities", 1000, "--summary-nonzeros", 9000
+                )  # compiles
         for times, cases in (1, {old: released(), new: CURRENT}), (4, {long: CURRENT}):
             with _file(stream._replace(events=times * stream.events)) as file:
                 for name, program in cases.items():
@@ -53,17 +57,20 @@ def measure(run: Run) -> Section:
                     sent[name] = _through_kafka(program, file, flags, broker)
                     if sent[name].events != times * stream.events:
                         raise RuntimeError(f"{name} did not count every event")
+    kafka = {name: Spent(own.seconds, own.consumer.gigabytes) for name, own in sent.items()}
     rows = [
-        [name, f"{fits[name].seconds:.0f}", f"{fits[name].gigabytes:.2f}", *_kafka_cells(own)]
+        [name, *_cells(fits[name]), *_cells(kafka[name]), f"{own.checkpoint_bytes / 1e6:.0f}"]
         for name, own in sent.items()
     ]
-    header = ["", "`fit`, s", "`fit`, GB", *_KAFKA_COLUMNS]
-    targets = [at_most("GB of the consumer", 2.5, sent[new].consumer.gigabytes)]
-    for path, spent in ("`fit`", fits), ("Kafka", {name: own.whole for name, own in sent.items()}):
+    header = ["", "`fit`, s", "`fit`, GB", "Kafka, s", "Consumer, GB", "Checkpoint, MB"]
+    targets = [at_most("GB of the consumer", 2.5, kafka[new].gigabytes)]
+    for path, spent in ("`fit`", fits), ("Kafka", kafka):
+        longer, larger = np.divide(spent[long], spent[new])
+        faster = spent[old].seconds / spent[new].seconds
         targets += [
-            at_least(f"{path}: times as fast as {RELEASE}", 5, spent[old].seconds / spent[new].seconds),
-            at_most(f"{path}: time for four times the events", 4.4, spent[long].seconds / spent[new].seconds),
-            at_most(f"{path}: memory for four times the events", 1, spent[long].gigabytes / spent[new].gigabytes),
+            at_least(f"{path}: times as fast as {RELEASE}", 5, faster),
+            at_most(f"{path}: time for four times the events", 4.4, longer),
+            at_most(f"{path}: memory for four times the events", 1, larger),
         ]
     return Section(pages.table(header, rows), targets)
 
@@ -73,20 +80,32 @@ def measure_sizes(run: Run) -> Section:
     with _broker() as broker:
         for stream, flags in [(TINY, POISSON)] if run.quick else SIZES:
             with _file(stream) as file:
-                sent = _through_kafka(CURRENT, file, SHIPPED + flags, broker)
+                sent = _through_kafka(CURRENT, file, SHIPPED + flags, broker, in_turn=True)
             busy = sent.consumer.seconds * stream.rate / stream.events
-            given = [f"{stream.rate:,}", f"{stream.accounts:,}", f"`{' '.join(flags)}`", f"{stream.events:,}"]
-            rows.append([*given, f"{stream.events - sent.events:,}", f"{busy:.1%}", *_kafka_cells(sent)[1:]])
-    header = ["Events a second", "Accounts", "Flags", "Events", "Refused", "Busy", *_KAFKA_COLUMNS[1:]]
+            given = [f"{n:,}" for n in (stream.rate, stream.accounts, stream.events)]
+            measured = [
+                f"{stream.events - sent.events:,}",
+                f"{busy:.1%}",
+                f"{sent.consumer.gigabytes:.2f}",
+            ]
+            rows.append(
+                [*given, f"`{' '.join(flags)}`", *measured, f"{sent.checkpoint_bytes / 1e6:.0f}"]
+            )
+    header = [
+        "Events a second",
+        "Accounts",
+        "Events",
+        "Flags",
+        "Refused",
+        "Busy",
+        "GB",
+        "Checkpoint, MB",
+    ]
     return Section(pages.table(header, rows))
 
 
-_KAFKA_COLUMNS = "`produce`, s", "`consume`, s", "`consume`, GB", "Checkpoint, MB"
-
-
-def _kafka_cells(sent: Sent) -> list[str]:
-    seconds = f"{sent.producer.seconds:.0f}", f"{sent.consumer.seconds:.0f}"
-    return [*seconds, f"{sent.consumer.gigabytes:.2f}", f"{sent.checkpoint_bytes / 1e6:.0f}"]
+def _cells(spent: Spent) -> tuple[str, str]:
+    return f"{spent.seconds:.0f}", f"{spent.gigabytes:.2f}"
 
 
 @contextmanager
@@ -102,14 +121,24 @@ def _file(stream: Firehose) -> Iterator[Path]:
         yield stream.write(Path(folder, "events.csv"))
 
 
-def _through_kafka(program: Program, file: Path, flags: tuple[str, ...], broker: Broker) -> Sent:
-    """One command after the other, with the wait of `--until-idle` counted."""
+def _through_kafka(
+    program: Program, file: Path, flags: tuple[str, ...], broker: Broker, *, in_turn: bool = False
+) -> Sent:
+    """The consumer starts with the first message, or `in_turn` after the last. Its waits count."""
     topic = broker.create_topic()
     kafka = "--brokers", broker.brokers, "--topic", topic
-    with tempfile.TemporaryDirectory() as state:
-        producer = program.run("produce", file, *kafka, *INPUT)
-        own = "--state", state, "--group", topic, "--http", "127.0.0.1:0", "--until-idle", "0.5s"
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as state, ThreadPoolExecutor(1) as thread:
+        producing = thread.submit(program.run, "produce", file, *kafka, *INPUT)
+        admin, end = broker.admin(), {TopicPartition(topic, 0): OffsetSpec.latest()}
+        while not producing.done() and (
+            in_turn or not next(iter(admin.list_offsets(end).values())).result().offset
+        ):
+            time.sleep(0.2)
+        own = "--state", state, "--group", topic, "--http", "127.0.0.1:0", "--until-idle", "1s"
         consumer = program.run("consume", *kafka, *own, *flags)
+        producing.result()
+        seconds = time.perf_counter() - began
         loaded = StreamFolder(Path(state), "default").load(["snapshot"])
     broker.delete_topic(topic)
-    return Sent(producer, consumer, loaded.checkpoint.snapshot.totals.events, loaded.bytes)
+    return Sent(seconds, consumer, loaded.checkpoint.snapshot.totals.events, loaded.bytes)

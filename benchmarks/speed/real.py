@@ -36,7 +36,9 @@ def measure(run: Run) -> Section:
         seconds, splatt = in_turns(runs, 1 if run.quick else 5), _splatt(name)
         ratios = {loss: seconds[RELEASE] / seconds[loss] for loss in GOALS}
         ours = [f"{seconds[loss]:.1f} ({ratios[loss]:.1f} times)" for loss in GOALS]
-        rows.append([name, f"{seconds[RELEASE]:.1f}", *ours, f"{splatt:.1f}" if splatt else "absent"])
+        rows.append(
+            [name, f"{seconds[RELEASE]:.1f}", *ours, f"{splatt:.1f}" if splatt else "absent"]
+        )
         targets += [
             at_least(f"{name}, `{loss}`: times as fast as {RELEASE}", goal, ratios[loss])
             for loss, goal in GOALS.items()
@@ -51,7 +53,9 @@ def measure_pool(run: Run) -> Section:
         default = partial(_fit, CURRENT, name, *flags.split())
         seconds = in_turns({"default": default, "0": partial(default, "--workers", 0)}, 3)
         ratios.append(seconds["0"] / seconds["default"])
-        rows.append([name, f"`{flags}`", *(f"{s:.1f}" for s in seconds.values()), f"{ratios[-1]:.2f}"])
+        rows.append(
+            [name, f"`{flags}`", *(f"{s:.1f}" for s in seconds.values()), f"{ratios[-1]:.2f}"]
+        )
     header = ["Stream", "Flags", "Seconds, default", "With `--workers 0`", "Ratio"]
     targets = [
         at_least("`--workers 0` over the default: the least ratio", 1, min(ratios)),
@@ -69,7 +73,9 @@ def measure_cold(run: Run) -> Section:
     seconds = in_turns(runs, 1 if run.quick else 3)
     table = pages.table(["", *seconds], [["Seconds", *(f"{s:.1f}" for s in seconds.values())]])
     share = seconds["`demo`"] / seconds[RELEASE]
-    return Section(table, [at_most(f"`demo` with no kernels: time over {RELEASE}'s", 0.3333, share)])
+    return Section(
+        table, [at_most(f"`demo` with no kernels: time over {RELEASE}'s", 0.3333, share)]
+    )
 
 
 def _fit(program: Program, name: str, *flags: object) -> float:

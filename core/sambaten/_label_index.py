@@ -73,7 +73,9 @@ class LabelIndex:
         """Forget all others, and number these from 0."""
         places = np.full(self._count, -1, np.int32)
         places[rows] = np.arange(len(rows), dtype=np.int32)
-        self._text, self._offsets = self._taken(rows, min(len(self._text), 2 * int(self._offsets[self._count])))
+        self._text, self._offsets = self._taken(
+            rows, min(len(self._text), 2 * int(self._offsets[self._count]))
+        )
         self._count = len(rows)
         self._enter(len(self._slots), places)
 

@@ -76,7 +76,11 @@ class Model:
 
     @single_threaded_blas()
     def _fold(
-        self, arrivals: Mapping[int, Arrival], executor: Executor | None, waiting: Sequence[int] | None, timed: PhaseTimer
+        self,
+        arrivals: Mapping[int, Arrival],
+        executor: Executor | None,
+        waiting: Sequence[int] | None,
+        timed: PhaseTimer,
     ) -> Update:
         data, before = self._data, self.totals
         earlier, leaps = len(data.timeline), data.timeline.clock.leaps

@@ -13,9 +13,13 @@ def lines():
     command = [sys.executable, "-m", "tests.core.kernel_list"]
     root = Path(__file__).parents[2]
     called = {
-        loss: set(json.loads(subprocess.check_output([*command, loss], cwd=root))) for loss in LOSSES
+        loss: set(json.loads(subprocess.check_output([*command, loss], cwd=root)))
+        for loss in LOSSES
     }
-    users = {line: [loss for loss in LOSSES if line in called[loss]] for line in set().union(*called.values())}
+    users = {
+        line: [loss for loss in LOSSES if line in called[loss]]
+        for line in set().union(*called.values())
+    }
     return [f"{'any' if len(own) > 1 else own[0]} {line}" for line, own in sorted(users.items())]
 
 
@@ -39,7 +43,16 @@ def _called_by_the_demo(loss):
     _compiling.prepare = lambda use: None
     with tempfile.TemporaryDirectory() as folder:
         write_network(file := Path(folder, "network.csv"))
-        arguments = ["fit", file, "--window", "1d", "--loss", loss, "--state", Path(folder, "state")]
+        arguments = [
+            "fit",
+            file,
+            "--window",
+            "1d",
+            "--loss",
+            loss,
+            "--state",
+            Path(folder, "state"),
+        ]
         sambaten.main([*map(str, arguments), "--workers", "0"], standalone_mode=False)
     return sorted(called)
 

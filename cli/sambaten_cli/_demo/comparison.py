@@ -21,7 +21,9 @@ def lines(planted: Planted, snapshot: Snapshot) -> Iterator[str]:
         [[len(g.members & f) / len(g.members | f) for f in found] for g in planted.groups]
     )
     matches: dict[int, int] = {}
-    for row, column in sorted(np.argwhere(overlap >= _FOUND).tolist(), key=lambda at: -overlap[*at]):
+    for row, column in sorted(
+        np.argwhere(overlap >= _FOUND).tolist(), key=lambda at: -overlap[*at]
+    ):
         if row not in matches and column not in matches.values():
             matches[row] = column
 

@@ -215,7 +215,9 @@ class Pipeline:
         self._erase_from_model()
         self._folding = True
         batcher = self._batcher
-        update = self._model.fold(batcher.take(slices), self._shared.executor, batcher.buffer.starts)
+        update = self._model.fold(
+            batcher.take(slices), self._shared.executor, batcher.buffer.starts
+        )
         self._segments += self._model.take_segments()
         self._folding = False
         self._batcher.restart_wait()

@@ -60,7 +60,9 @@ class Streams:
     def get_ready(self, stream: str) -> None:
         """Begin to load the stream's kernels, on another thread. Raises as `check` does."""
         settings = self._look(stream)[1]
-        threading.Thread(target=prepare_kernels, args=[settings], name="kernels", daemon=True).start()
+        threading.Thread(
+            target=prepare_kernels, args=[settings], name="kernels", daemon=True
+        ).start()
 
     def past(self, stream: str) -> Checkpoint:
         """What the stream's checkpoint says of its input. Reads only."""

@@ -98,8 +98,15 @@ def _run(
     nonnegative: bool,
 ) -> tuple[Sweeps, float, int]:
     sweeps = Sweeps(layout, nonnegative=nonnegative).start(start)
-    if isinstance(layout, SparseLayout) and layout.is_small and layout.dtype == np.float32 and not nonnegative:
-        return sweeps, *_run_alone(layout.cells, *sweeps.arrays(), total, iterations, float(tolerance))
+    if (
+        isinstance(layout, SparseLayout)
+        and layout.is_small
+        and layout.dtype == np.float32
+        and not nonnegative
+    ):
+        return sweeps, *_run_alone(
+            layout.cells, *sweeps.arrays(), total, iterations, float(tolerance)
+        )
     error, made, settled = math.inf, 0, False
     while made < iterations and not settled:
         previous_gain, previous = sweeps.gain, error
@@ -139,7 +146,9 @@ def _run_alone(
         for mode in range(modes):
             size = len(starts[mode]) - 2
             own, factor = rhs[:size], stacked[first : first + size]
-            mttkrp_rows((starts[mode], records[mode], values[mode], modes - 1), stacked, zero, size, own)
+            mttkrp_rows(
+                (starts[mode], records[mode], values[mode], modes - 1), stacked, zero, size, own
+            )
             for i in range(width):
                 for j in range(width):
                     gram[i, j], grams[mode, i, j] = 1, 1
@@ -149,7 +158,9 @@ def _run_alone(
             for i in range(width):
                 for j in range(width):
                     matrix[i, j], grams[mode, i, j] = inverted[i, j], 0
-            solve_rows(own, matrix, zero, own[:0], matrix, factor, _TINY, zero, size, grams[mode], gram)
+            solve_rows(
+                own, matrix, zero, own[:0], matrix, factor, _TINY, zero, size, grams[mode], gram
+            )
             first, gain = first + size, 0.0
             for j in range(width * (mode == modes - 1)):
                 for i in range(size):

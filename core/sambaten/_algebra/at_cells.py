@@ -39,7 +39,9 @@ def rates_at(indices: Ints, entities: Sequence[Floats], scale: Floats, time: Flo
     """
     rates = np.empty(indices.shape[1], np.float32)
     model = tuple(entities), scale.astype(np.float32), np.ascontiguousarray(time, np.float32)
-    map_spans(lambda k: _rates(indices, *model, rates, k.start, k.stop), len(rates), _CELLS_PER_TASK)
+    map_spans(
+        lambda k: _rates(indices, *model, rates, k.start, k.stop), len(rates), _CELLS_PER_TASK
+    )
     return rates
 
 

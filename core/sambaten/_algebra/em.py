@@ -131,7 +131,12 @@ class EM:
             for mode, rows in enumerate(self._modes[:-1])
             for first in range(rows.start, rows.stop, most)
         ]
-        plan = np.array(spans, np.int64).reshape(-1, 3), strata.parts, strata.shape[0] * strata.symmetric, count
+        plan = (
+            np.array(spans, np.int64).reshape(-1, 3),
+            strata.parts,
+            strata.shape[0] * strata.symmetric,
+            count,
+        )
         job = partial(sweeps, new_desk(), cells, offsets, model, history, constants, *plan)
         with_helpers(job, strata.parts - 1)
 

@@ -94,7 +94,13 @@ def _close(tallies: Floats, end: int, copied: int, mirrored: int) -> None:
 
 @allocating_kernel
 def _time_terms(
-    tallies: Floats, weights: Floats, terms: Floats, past_mass: Floats, inverse: Floats, prior: float, doubt: float
+    tallies: Floats,
+    weights: Floats,
+    terms: Floats,
+    past_mass: Floats,
+    inverse: Floats,
+    prior: float,
+    doubt: float,
 ) -> None:
     """Set the slices' terms and clear their tallies. `inverse` becomes 1 / p, or 0 if that is."""
     width = len(past_mass)
@@ -161,7 +167,9 @@ def _entity_terms(
                 lift = multiply(load(terms, at, zero), load(inverse, column, zero))
                 lift = add_scaled(least, scale, lift)
                 if doubt > 0:
-                    lift = add_scaled(multiply(filled(np.float32(1) - doubt, zero), lift), doubt, roots(lift))
+                    lift = add_scaled(
+                        multiply(filled(np.float32(1) - doubt, zero), lift), doubt, roots(lift)
+                    )
                 store(terms, at, lift)
                 sums = add_scaled(sums, 1, lift)
             scales[row & _CHUNK - 1] = np.float32(1) / (lane_sum(sums) + _TINY)
@@ -196,7 +204,11 @@ def _share(
 
 @inlined
 def _share_whole(
-    cells: tuple[Ints, Floats, Floats, int, int, int], terms: Floats, tallies: Floats, shift: int, zero: Any
+    cells: tuple[Ints, Floats, Floats, int, int, int],
+    terms: Floats,
+    tallies: Floats,
+    shift: int,
+    zero: Any,
 ) -> None:
     """A row fits in the registers. So do a slice's terms and sums, while its cells last."""
     rows, values, weights, first_slice, first, last = cells
@@ -280,7 +292,12 @@ def share_by_slice(
                 product = multiply(product, load(terms, rows[cell, mode] * width + column, zero))
             store(products, column, product)
             total = add_scaled(total, 1, product)
-        inverse, at = np.float32(1) / (lane_sum(total) + _TINY), (rows[cell, time] - first_slice) * width
+        inverse, at = (
+            np.float32(1) / (lane_sum(total) + _TINY),
+            (rows[cell, time] - first_slice) * width,
+        )
         for column in range(0, width, STRIP):
             shares = add_scaled(zero, inverse, load(products, column, zero))
-            store(sums, at + column, add_scaled(load(sums, at + column, zero), values[cell], shares))
+            store(
+                sums, at + column, add_scaled(load(sums, at + column, zero), values[cell], shares)
+            )

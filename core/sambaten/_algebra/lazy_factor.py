@@ -58,7 +58,9 @@ class LazyFactor:
 
     def write(self, rows: Ints, values: Floats) -> None:
         own, places, epoch = (self._stored, self._epochs), rows.astype(np.int32), len(self._links)
-        map_spans(lambda k: _write(*own, places[k], values[k], epoch), len(rows), 4 * _ROWS_PER_TASK)
+        map_spans(
+            lambda k: _write(*own, places[k], values[k], epoch), len(rows), 4 * _ROWS_PER_TASK
+        )
         self._links = np.concatenate([self._links, self._identity()])
 
     def settle(self) -> None:
@@ -88,7 +90,9 @@ class LazyFactor:
         rows = self._written()
         return {
             "epochs": self._epochs[: self.size],
-            "written": self._stored[: self.size] if len(rows) == self.size else self._stored.take(rows, axis=0),
+            "written": self._stored[: self.size]
+            if len(rows) == self.size
+            else self._stored.take(rows, axis=0),
             "links": self._links,
             "base_links": self._base_links,
             "from_base": self.from_base,

@@ -22,7 +22,9 @@ _Result = TypeVar("_Result")
 
 def by_rows(function: Callable[[slice], _Result], matrix: Floats) -> list[_Result]:
     """For spans of the matrix's rows that fit in the cache, on threads."""
-    return map_spans(function, len(matrix), max(CHUNK, _ENTRIES_PER_TASK // max(matrix.shape[1], 1)))
+    return map_spans(
+        function, len(matrix), max(CHUNK, _ENTRIES_PER_TASK // max(matrix.shape[1], 1))
+    )
 
 
 def cross_product(left: Floats, right: Floats) -> Floats:

@@ -87,7 +87,9 @@ def by_time(tensor: SparseTensor) -> tuple[list[int], SparseTensor]:
     time = tensor.indices[-1]
     if np.any(time[1:] < time[:-1]):
         order = np.argsort(time, kind="stable")
-        tensor = SparseTensor(tensor.indices.take(order, axis=1), tensor.values[order], tensor.shape)
+        tensor = SparseTensor(
+            tensor.indices.take(order, axis=1), tensor.values[order], tensor.shape
+        )
     slices = np.arange(tensor.shape[-1] + 1, dtype=time.dtype)
     return np.searchsorted(tensor.indices[-1], slices).tolist(), tensor
 

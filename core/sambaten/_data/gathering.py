@@ -57,7 +57,9 @@ def _intern(messages: Sequence[Message], modes: Sequence[Entities]) -> dict[tupl
         masks = [messages[number].uses(mode) for number, mode in keys]
         tables = (Labels.of(messages[number].labels[mode]) for number, mode in keys)
         rows = {}
-        for key, mask, known in zip(keys, masks, entities.intern([*map(Labels.where, tables, masks)]), strict=True):
+        for key, mask, known in zip(
+            keys, masks, entities.intern([*map(Labels.where, tables, masks)]), strict=True
+        ):
             rows[key] = np.zeros(len(mask), np.int32)
             rows[key][mask] = known
         return rows

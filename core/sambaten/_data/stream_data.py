@@ -202,7 +202,9 @@ class StreamData:
     def erase(self, names: Set[str]) -> Iterator[tuple[int, Ints]]:
         """Evict these entities. Yields as `evict` does."""
         return self._keep_only(
-            lambda entities: np.flatnonzero([not is_erased(label, names) for label in entities.labels])
+            lambda entities: np.flatnonzero(
+                [not is_erased(label, names) for label in entities.labels]
+            )
         )
 
     def _keep_only(self, choose: Callable[[Entities], Ints]) -> Iterator[tuple[int, Ints]]:
@@ -213,7 +215,9 @@ class StreamData:
             return gone, rows
 
         tables = list(dict.fromkeys(self.modes))
-        for entities, (gone, rows) in zip(tables, map_tasks(shrink, tables, sum(self.sizes)), strict=True):
+        for entities, (gone, rows) in zip(
+            tables, map_tasks(shrink, tables, sum(self.sizes)), strict=True
+        ):
             self.totals = self.totals.plus(evicted_entities=gone)
             for mode in (m for m, other in enumerate(self.modes) if gone and other is entities):
                 self._keep(mode, rows)

@@ -15,6 +15,8 @@ _MOST_TINY, _MOST_SHORT = 31, 255
 
 def to_msgpack(labels: Labels) -> bytes:
     """The items of an array, without its header. Each label must be under 64 kB."""
+    if (grid := labels.grid) is not None and grid.shape[1] <= _MOST_SHORT:
+        return _framed(grid, _header(grid.shape[1])).tobytes()
     lengths = labels.lengths
     gaps = 1 + (lengths > _MOST_TINY) + (lengths > _MOST_SHORT)
     out, heads = _spread(labels, gaps, 0)
@@ -31,6 +33,8 @@ def from_msgpack(data: memoryview, count: int) -> tuple[Labels, int] | None:
     The bytes with a high bit are then just those that begin an item.
     """
     raw = np.frombuffer(data[: 130 * count], np.uint8)
+    if found := _of_one_length(raw, count):
+        return found
     heads = np.flatnonzero(raw >= 0x80)[: count + 1]
     heads, after = heads[:count], heads[count:]
     if not 0 < count == len(heads) or heads[0] or heads[-1] + 1 >= len(raw):
@@ -47,11 +51,43 @@ def from_msgpack(data: memoryview, count: int) -> tuple[Labels, int] | None:
     return Labels.cut(raw[: ends[-1]][inside], lengths), int(ends[-1])
 
 
+def _of_one_length(raw: NDArray[np.uint8], count: int) -> tuple[Labels, int] | None:
+    if len(raw) < 2:
+        return None
+    length = int(raw[1]) if raw[0] == _SHORT else int(raw[0]) - _TINY
+    if not 0 < length <= _MOST_SHORT:
+        return None
+    header = _header(length)
+    size = count * (len(header) + length)
+    if size > len(raw):
+        return None
+    items = raw[:size].reshape(count, -1)
+    if any((items[:, place] != byte).any() for place, byte in enumerate(header)):
+        return None
+    text = items[:, len(header) :].flatten()
+    return (Labels(text, length * np.arange(count + 1)), size) if text.max() < 0x80 else None
+
+
+def _header(length: int) -> bytes:
+    return bytes([_TINY + length] if length <= _MOST_TINY else [_SHORT, length])
+
+
+def _framed(grid: NDArray[np.uint8], before: bytes) -> NDArray[np.uint8]:
+    out = np.empty((len(grid), len(before) + grid.shape[1]), np.uint8)
+    for place, byte in enumerate(before):
+        out[:, place] = byte
+    out[:, len(before) :] = grid
+    return out
+
+
 def to_json(labels: Labels) -> NDArray[np.uint8]:
     """A list, in UTF-8."""
     text = labels.text
     # 0xED begins half a surrogate pair, among other characters.
-    awkward = np.flatnonzero((text < 0x20) | (text == 0x22) | (text == 0x5C) | (text == 0xED))
+    flags = text < 0x20
+    for byte in b'"\\\xed':
+        flags |= text == byte
+    awkward = np.flatnonzero(flags)
     if len(awkward):
         labels = _escaped(labels, np.unique(np.searchsorted(labels.offsets, awkward, "right") - 1))
     if not len(labels):
@@ -68,7 +104,9 @@ def _escaped(labels: Labels, rows: Ints) -> Labels:
         written = json.dumps(label)[1:-1].encode()
         pieces += labels.text[done : labels.offsets[row]].data, written
         lengths[row], done = len(written), labels.offsets[row + 1]
-    return Labels.cut(np.frombuffer(b"".join([*pieces, labels.text[done:].data]), np.uint8), lengths)
+    return Labels.cut(
+        np.frombuffer(b"".join([*pieces, labels.text[done:].data]), np.uint8), lengths
+    )
 
 
 def _spread(labels: Labels, gaps: Ints, tail: int) -> tuple[NDArray[np.uint8], Ints]:

@@ -33,7 +33,12 @@ def shortest_first(labels: Labels, sizes: Ints) -> Ints:
         tied = np.flatnonzero(~(begins & np.append(begins[1:], True)))
         if not len(tied):
             break
-        places, begins, starts, ends = places[tied], begins[tied], starts[moves[tied]], ends[moves[tied]]
+        places, begins, starts, ends = (
+            places[tied],
+            begins[tied],
+            starts[moves[tied]],
+            ends[moves[tied]],
+        )
     return order
 
 

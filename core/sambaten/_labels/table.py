@@ -46,6 +46,13 @@ class Labels(Sequence[str]):
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
+    def grid(self) -> NDArray[np.uint8] | None:
+        """The text with a row per label, if all have one length, as ids often do."""
+        lengths = self.lengths
+        same = len(self) and lengths.min() == lengths.max()
+        return self.text.reshape(len(self), lengths[0]) if same else None
+
+    @property
     def characters(self) -> Ints:
         if self.text.max(initial=0) < 0x80:
             return self.lengths
@@ -80,7 +87,10 @@ class Labels(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         for first in range(0, len(self), _AT_ONCE):
             ends = self.offsets[first : first + _AT_ONCE + 1]
-            text, spans = self.text[ends[0] : ends[-1]].tobytes(), pairwise((ends - ends[0]).tolist())
+            text, spans = (
+                self.text[ends[0] : ends[-1]].tobytes(),
+                pairwise((ends - ends[0]).tolist()),
+            )
             yield from [text[start:end].decode(errors=_ERRORS) for start, end in spans]
 
     def index(self, value: str, start: int = 0, stop: int | None = None) -> int:

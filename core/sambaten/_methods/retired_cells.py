@@ -58,7 +58,11 @@ class RetiredCells:
         return self.inner_then + float(np.sum(inflated * change))
 
     def joined(
-        self, leaving: Block, rows: Sequence[Floats], random: np.random.Generator, inner: float | None = None
+        self,
+        leaving: Block,
+        rows: Sequence[Floats],
+        random: np.random.Generator,
+        inner: float | None = None,
     ) -> "RetiredCells":
         """With these slices, as the model fits them now. `rows` are its factors' rows there.
 

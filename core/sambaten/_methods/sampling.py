@@ -26,8 +26,13 @@ def draw(importance: Floats, count: int, random: np.random.Generator) -> Ints:
     """
     if count >= np.count_nonzero(importance):
         return np.flatnonzero(importance)
-    rates = importance / random.standard_exponential(len(importance))
-    return np.flatnonzero(rates >= np.partition(rates, -count)[-count])[:count] if count else np.arange(0)
+    rates = random.standard_exponential(len(importance))
+    np.divide(importance, rates, out=rates)
+    return (
+        np.flatnonzero(rates >= np.partition(rates, -count)[-count])[:count]
+        if count
+        else np.arange(0)
+    )
 
 
 def evidence(data: StreamData, random: np.random.Generator) -> Tensor:

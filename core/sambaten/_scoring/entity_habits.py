@@ -70,7 +70,9 @@ class EntityHabits:
             places = order[np.searchsorted(modes[0].rows, indices[1], sorter=order)]
             modes.append(modes[0]._replace(places=places.astype(np.int32)))
         one, two = modes
-        pair, nats = kernels.worst_pair(counts, one.places, one.tolerated, two.places, two.tolerated)
+        pair, nats = kernels.worst_pair(
+            counts, one.places, one.tolerated, two.places, two.tolerated
+        )
         evidence["pair"] = Evidence(nats, partial(_flood, cells, modes, pair))
         return modes[0], evidence
 

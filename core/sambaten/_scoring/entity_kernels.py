@@ -110,7 +110,9 @@ def _is_routine(habit: Floats, events: float, calendar: tuple[float, float, floa
 
 
 @kernel
-def worst_pair(counts: Floats, sources: Ints, by_source: Floats, targets: Ints, by_target: Floats) -> tuple[int, float]:
+def worst_pair(
+    counts: Floats, sources: Ints, by_source: Floats, targets: Ints, by_target: Floats
+) -> tuple[int, float]:
     """The cell that is furthest above what either of its ends tolerates, and its nats.
 
     For each end it takes the cells' places among its entities, and what those tolerate.

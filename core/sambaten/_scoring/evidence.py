@@ -51,7 +51,9 @@ class Evidence(NamedTuple):
 
 
 @allocating_kernel
-def _events_by_row(index: Ints, counts: Floats, chosen: np.ndarray, places: Ints) -> tuple[Ints, Floats]:
+def _events_by_row(
+    index: Ints, counts: Floats, chosen: np.ndarray, places: Ints
+) -> tuple[Ints, Floats]:
     rows, events, found = np.empty(len(index), np.int32), np.empty(len(index)), 0
     for cell in range(len(index)):
         if chosen[cell]:

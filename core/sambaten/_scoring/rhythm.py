@@ -90,7 +90,9 @@ class Rhythms:
             best += windows * forecast[BEST, :series]
             peak = np.maximum(peak, forecast[LOW, :series])
             # An outage says nothing of the level that the stream will have afterwards.
-            self._learn(start, zeros, exposures, forecast, windows, bool(peak.max() < _MAY_BE_EMPTY))
+            self._learn(
+                start, zeros, exposures, forecast, windows, bool(peak.max() < _MAY_BE_EMPTY)
+            )
         self._age += end - first
         # The windows are not independent, so a long gap proves little more than a short one.
         counted = np.minimum(lowest, np.maximum(peak, 30))

@@ -47,7 +47,10 @@ class Scales:
     def scores(self, evidence: Mapping[str, Evidence], counted: bool) -> dict[str, float]:
         """Without `counted` events, a block needs less the less the model misses."""
         usual, scores = dict(zip(_COLUMNS, self._usual.tolist(), strict=True)), {}
-        part, young = 1 if counted else max(usual["error"], 0.01) ** 3, self._slices < _LEAST_HISTORY
+        part, young = (
+            1 if counted else max(usual["error"], 0.01) ** 3,
+            self._slices < _LEAST_HISTORY,
+        )
         for name, (nats, _) in evidence.items():
             scale = usual[name] + _FLOORS[name] * part
             scores[name] = math.sqrt(max(nats, 0) / (max(scale, nats) if young else scale))
@@ -119,7 +122,9 @@ def best_finding(evidence: Mapping[str, Evidence], scores: Mapping[str, float]) 
 def _overlap(one: Finding, two: Finding) -> bool:
     """Whether, among both sources and targets, half of the smaller set is in the larger."""
     sides = zip(one.entities[:2], two.entities[:2], strict=True)
-    return all(2 * len(set(a.tolist()).intersection(b.tolist())) >= min(len(a), len(b)) for a, b in sides)
+    return all(
+        2 * len(set(a.tolist()).intersection(b.tolist())) >= min(len(a), len(b)) for a, b in sides
+    )
 
 
 def _width(finding: Finding) -> tuple[int, bool]:

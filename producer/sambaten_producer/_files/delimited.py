@@ -142,7 +142,11 @@ def _trimmed(column: pa.Array) -> pa.Array:
         first, last = text.take(ends[:-1], mode="clip"), text.take(ends[1:] - 1, mode="clip")
         if (doubtful := np.flatnonzero((first.view("b") <= 32) | (last.view("b") <= 32))).size:
             some = column.take(doubtful)
-            return column if some.equals(pc.utf8_trim_whitespace(some)) else pc.utf8_trim_whitespace(column)
+            return (
+                column
+                if some.equals(pc.utf8_trim_whitespace(some))
+                else pc.utf8_trim_whitespace(column)
+            )
     return column
 
 

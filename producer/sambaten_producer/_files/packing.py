@@ -71,7 +71,9 @@ def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
         ends = cells.slice_ends[cells.slice_ends.searchsorted(done, "right") :][:MOST_PARTS] - done
         limit = min(most, int(ends[-1]))
         # With one more cell, if there is one, to tell which windows are complete.
-        starts, places, *sums = cells.read(range(done, min(done + min(guess, limit) + 1, len(cells))))
+        starts, places, *sums = cells.read(
+            range(done, min(done + min(guess, limit) + 1, len(cells)))
+        )
         modes = list(map(_Uses, cells.labels, places[:, : min(guess, limit)]))
         costs = 8 + sum(mode.costs() for mode in modes)
         fitting = int(np.cumsum(costs).searchsorted(PAYLOAD_BYTES, "right"))
@@ -85,7 +87,12 @@ def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
 
 
 def _message(
-    cells: Cells, modes: list[_Uses], read: Sequence[np.ndarray], sender: tuple[str, str], offset: int, bounds: list[int]
+    cells: Cells,
+    modes: list[_Uses],
+    read: Sequence[np.ndarray],
+    sender: tuple[str, str],
+    offset: int,
+    bounds: list[int],
 ) -> Message:
     count = bounds[-1]
     end = offset + count

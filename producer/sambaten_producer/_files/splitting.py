@@ -43,7 +43,9 @@ def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> dict[in
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block)),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, quote_char=quoted and '"'),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quoted, quote_char=quoted and '"'
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 include_columns=wanted,

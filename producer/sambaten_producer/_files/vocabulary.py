@@ -62,7 +62,9 @@ def from_arrow(column: pa.Array) -> Labels:
     column = column.cast(pa.large_string())
     _, ends, text = column.buffers()
     offsets = np.frombuffer(ends, np.int64, len(column) + 1, 8 * column.offset)
-    return Labels(np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0])
+    return Labels(
+        np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
+    )
 
 
 def to_arrow(labels: Labels) -> pa.Array:

@@ -29,8 +29,8 @@ from sambaten._types import Floats, Ints
 _BETWEEN, _SETTLING, _PLAIN = 5, 30, 20  # sweeps
 _FULL_EFFORT = 500_000  # nonzeros and rows; a larger summary gets fewer sweeps, down to a third
 _CONVERGING, _SWEEP_COST = 60_000_000, 5000  # in the same unit: a budget, and a sweep's overhead
-_SMALL = effort._E("SM", 100_000)  # a larger summary gets less of that budget
-_THRIFTY = effort._E("TH", 3.0)  # times `_FULL_EFFORT`: from here on, the first joins are made with no sweeps between
+_SMALL = 100_000  # a larger summary gets less of that budget
+_HUGE = 3 * _FULL_EFFORT  # from here on, the first joins have no sweeps between
 _ROWS_AT_ONCE = 8192
 _Result = TypeVar("_Result")
 _SETTLED = 2e-4  # the part of the tallies that still moves in a sweep
@@ -42,11 +42,15 @@ _OPENNESS = 0.1  # the part of a retired column that may go to any component at 
 class Refit:
     """EM over the summary, and the retired tallies as they are now shared among its components."""
 
-    def __init__(self, tallies: Tallies, summary: Block, data: StreamData, prior: float, link: Floats) -> None:
+    def __init__(
+        self, tallies: Tallies, summary: Block, data: StreamData, prior: float, link: Floats
+    ) -> None:
         """Starts from the working tallies, joined by `link`."""
         self.summary, self._data = summary, data
         self.run = EM(strata_of(summary, data), link.shape[1], prior)
-        for table, rows, own in zip([*tallies.entities, tallies.time], summary.rows, self.run.tallies, strict=True):
+        for table, rows, own in zip(
+            [*tallies.entities, tallies.time], summary.rows, self.run.tallies, strict=True
+        ):
             tall_product(table.rows(rows), link, own)
         self._size = _size(summary)
         self._mass = tallies.retired_mass
@@ -105,7 +109,7 @@ class Refit:
 
     def sweep(self, count: int, doubt: Doubt) -> None:
         count = math.ceil(count * min(1, max(1 / 3, _FULL_EFFORT / self._size)))
-        every = _RESHARING_EVERY * (1 + (self._size > _THRIFTY * _FULL_EFFORT))
+        every = _RESHARING_EVERY * (1 + (self._size > _HUGE))
         for done in range(0, count, every):
             if self._fixed:
                 self._reshare()
@@ -125,7 +129,10 @@ class Refit:
         mixes = (self.link + _OPENNESS * mass / mass.sum()).astype(np.float32)
         heard = mass - (1 - _OLD_SAY) * self._mass @ self.link
         inverse = np.divide(1, heard, out=np.zeros_like(mass), where=heard > 1e-12 * mass.sum())
-        scale, least = (inverse * heard.sum()).astype("f"), self.run.prior * heard.sum() / mass.sum()
+        scale, least = (
+            (inverse * heard.sum()).astype("f"),
+            self.run.prior * heard.sum() / mass.sum(),
+        )
         history = self.run.history
 
         def share(mode: int, span: slice) -> Floats:
@@ -136,7 +143,9 @@ class Refit:
             np.divide(self._fixed[mode][span], ratios, out=ratios)
             shared = np.multiply(terms, np.dot(ratios, mixes), out=self._shared[mode][span])
             within = self._within(mode, span)
-            shared.take(self.summary.rows[mode][within] - span.start, 0, history[mode][within], "clip")
+            shared.take(
+                self.summary.rows[mode][within] - span.start, 0, history[mode][within], "clip"
+            )
             return cross_product(ratios, terms)
 
         modes = range(len(self._fixed))
@@ -151,7 +160,10 @@ class Refit:
         self._fixed, self._shared = [], []
 
     def _past(self) -> Past | None:
-        rows = [shared.take(r, axis=0) for shared, r in zip(self._shared, self.summary.rows, strict=False)]
+        rows = [
+            shared.take(r, axis=0)
+            for shared, r in zip(self._shared, self.summary.rows, strict=False)
+        ]
         return Past(rows, self._mass @ self.link) if rows else None
 
 
@@ -169,7 +181,7 @@ def distil(
 ) -> Snapshot:
     summary, count = data.block(data.summary_rows), tallies.width
     link: Floats = np.eye(count, dtype=np.float32)
-    if _size(summary) > _THRIFTY * _FULL_EFFORT:
+    if _size(summary) > _HUGE:
         count = min(count, whole_strips(rank + 1))
         link = link_of(plan_joins(tallies.products.overlaps, tallies.mass, count), count)
     fit = Refit(tallies, summary, data, means.prior, link)

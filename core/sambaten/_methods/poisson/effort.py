@@ -11,32 +11,35 @@ LEARNING = Doubt(time=1.0, pairs=4.0)
 DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
-import os
-
-_E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
-SAMPLE_SWEEPS, KNOWN_SWEEPS, MERGE_SWEEPS = _E("SS", 12), _E("KS", 2), _E("MS", 3)
+KNOWN_SWEEPS, MERGE_SWEEPS = 2, 3
 SAMPLE_CELLS = 30_000
-LARGE = _E("LARGE", 300_000)  # nonzeros from which a batch or a summary gets the thrifty form of a step
 
-_ALLOWANCE = _E("AL", 50_000)  # nonzeros of the summary that even the smallest batch pays to have polished
+# From so many nonzeros on, a batch's time goes into passes over its rows, and it makes fewer. Its
+# candidates take the places of known components, and slices retire without a last polish.
+LARGE = 300_000
+# Groups take many sweeps to form, and few to keep. So the first updates are always polished.
+FORMING_UPDATES = 4
+
+_ALLOWANCE = 50_000  # nonzeros of the summary that even the smallest batch pays to have polished
 
 
-def most_candidates(batch_nonzeros: int, width: int, rank: int) -> int:
-    return width if batch_nonzeros < LARGE else rank
+def sample_sweeps(batch_nonzeros: int) -> int:
+    return 12 if batch_nonzeros < LARGE else 30
 
 
-def merge_sweeps(batch_nonzeros: int) -> int:
-    return MERGE_SWEEPS if batch_nonzeros < LARGE else 2
+def free_columns(batch_nonzeros: int, width: int) -> int:
+    """Those that are cleared for the candidates of a large batch. A small one's get new columns."""
+    return 0 if batch_nonzeros < LARGE else width // 8
 
 
 def polish_sweeps(nonzeros: int) -> int:
-    return _E("PS", 4) if nonzeros < 4 * LARGE else 3
+    return 4 if nonzeros < 4 * LARGE else 3
 
 
 def polish_credit(batch_nonzeros: int) -> int:
-    return max(_ALLOWANCE, batch_nonzeros // 2)
+    return max(_ALLOWANCE, batch_nonzeros)
 
 
 def polish_cost(nonzeros: int, entities: int, slices: int) -> int:
     """Of one polish over such a summary, with the work of joining its slices."""
-    return nonzeros + int(_E("RC", 2.0) * min(entities, nonzeros)) + 50 * slices
+    return nonzeros + 2 * min(entities, nonzeros) + 50 * slices

@@ -65,8 +65,13 @@ class Means:
         indices, entities, weights = cells.indices, rows[:-1], sums * new
         if np.count_nonzero(new) > 2 * _JUDGED_CELLS:  # a fair sample tells the mean well enough
             chosen = np.flatnonzero(new)[:: np.count_nonzero(new) // _JUDGED_CELLS]
-            entities = [own.take(index[chosen], axis=0) for own, index in zip(entities, indices, strict=False)]
-            indices = np.array([*[np.arange(len(chosen))] * len(entities), indices[-1, chosen]], np.int32)
+            entities = [
+                own.take(index[chosen], axis=0)
+                for own, index in zip(entities, indices, strict=False)
+            ]
+            indices = np.array(
+                [*[np.arange(len(chosen))] * len(entities), indices[-1, chosen]], np.int32
+            )
             weights = weights[chosen]
         lifted = [lifts(tall_product(own, groups), overall, self.prior) for own in entities]
         ratios = rates_at(indices, lifted, np.ones(len(mix)), np.tile(mix, (len(time_rows), 1)))

@@ -11,7 +11,7 @@ from sambaten._methods.poisson.match import Candidates
 from sambaten._methods.poisson.polish import shares_of, verify
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.protocol import Step
-from sambaten._types import Floats
+from sambaten._types import Floats, Ints
 
 
 def history_of(tallies: Tallies, rows: Sequence[Floats], step: Step, prior: float) -> Past:
@@ -30,19 +30,26 @@ def history_of(tallies: Tallies, rows: Sequence[Floats], step: Step, prior: floa
     return Past(entities, np.maximum(tallies.mass - step.batch.weights @ time, 0))
 
 
-def merge(known: EM, past: Past, candidates: Candidates) -> EM:
-    """The known components come first. Only they have a history. `known` is emptied."""
+def merge(known: EM, past: Past, candidates: Candidates, free: Ints | None) -> EM:
+    """Candidates take the `free` columns, or else new ones after the known. `known` is used up."""
     strata, width, count = known.strata, known.width, candidates.rows[-1].shape[1]
     scale = np.float32(strata.values.sum(dtype=float) / (candidates.rows[-1].sum(dtype=float) or 1))
-    start = [*known.tallies[:-1], np.hstack([known.tallies[-1], np.zeros((strata.shape[-1], count))])]
-    run = EM(strata, start, known.prior, past)
-    del start
-    known.empty()
+    if free is None:
+        time = np.hstack([known.tallies[-1], np.zeros((strata.shape[-1], count))])
+        run = EM(strata, [*known.tallies[:-1], time], known.prior, past)
+        known.empty()
+    else:
+        run = known
     for own, places, rows in zip(run.tallies, *candidates, strict=True):
-        own[places, width : width + count] = rows * scale
+        columns = (
+            (places, slice(width, width + count))
+            if free is None
+            else (places[:, None], free[:count])
+        )
+        own[columns] = rows * scale
     if not run.mass.any():  # the samples were all empty
         run.tallies[-1][:, 0] = 1
-    run.sweep(effort.merge_sweeps(len(strata.values)), effort.LEARNING)
+    run.sweep(effort.MERGE_SWEEPS, effort.LEARNING)
     verify(run)
     return run
 
@@ -53,7 +60,6 @@ def fold_in(strata: Strata, past: Past, prior: float) -> EM:
     start = [np.zeros((0, len(usual)))] * len(past.rows) + [np.tile(usual, (strata.shape[-1], 1))]
     run = EM(strata, start, prior, past)
     run.sweep(effort.KNOWN_SWEEPS, effort.LEARNING)
-    run.rest()
     return run
 
 

@@ -12,6 +12,7 @@ from sambaten._data import Block, StreamData
 from sambaten._methods.poisson import effort
 from sambaten._methods.poisson.decompose import decompose
 from sambaten._methods.poisson.distil import distil
+from sambaten._methods.poisson.joins import link_of, plan_joins
 from sambaten._methods.poisson.match import match
 from sambaten._methods.poisson.means import Means
 from sambaten._methods.poisson.merge import fold_in, history_of, merge, plan
@@ -38,6 +39,7 @@ class _Begun(NamedTuple):
     rows: list[Floats]  # the working tallies for the batch
     past: Past
     known: EM  # the batch, shared among the known components
+    free: Ints | None  # the columns for candidates, if they get no new ones
 
 
 class PoissonMethod:
@@ -75,10 +77,11 @@ class PoissonMethod:
             tasks = [self._submit(step, drawn) for drawn in samples]
         with step.timed("merge"):  # while the pool is at work
             self._means.note_cells(strata)
+            free = self._clear(effort.free_columns(strata.cells.nonzeros, self._tallies.width))
             rows = self._tallies.rows(step.batch)
             past = history_of(self._tallies, rows, step, self._means.prior)
             known = fold_in(strata, past, self._means.prior)
-        self._begun = _Begun(samples, tasks, rows, past, known)
+        self._begun = _Begun(samples, tasks, rows, past, known, free)
 
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
         assert self._begun is not None
@@ -101,7 +104,9 @@ class PoissonMethod:
                 with step.timed("polish"):
                     self._polish(step, rows)
             with step.timed("score"):
-                return replace(self._progress(step, rows, events), samples=drawn, bits_per_event=bits)
+                return replace(
+                    self._progress(step, rows, events), samples=drawn, bits_per_event=bits
+                )
         finally:
             rows.clear()
             with step.timed("polish"):
@@ -164,12 +169,17 @@ class PoissonMethod:
         with step.timed("decompose"):
             models = [task.result() for task in begun.tasks]
         with step.timed("match"):
-            most = effort.most_candidates(cells.nonzeros, width, self._sample_rank)
+            most = width if begun.free is None else len(begun.free)
             candidates = match(cells.shape, begun.samples, models, most)
         with step.timed("merge"):
-            run = merge(begun.known, begun.past, candidates)
+            run = merge(begun.known, begun.past, candidates, begun.free)
             events = events_by_slice(run, batch, sums, data)
             run.finish()
+            if begun.free is not None:
+                self._ids.follow(np.eye(width, dtype=np.float32), run.mass)
+                rows[:] = run.tallies
+                tallies.write(batch, rows, outside, run.mass)
+                return events, bits
             link = plan(run, outside.overlaps)
             self._ids.follow(link, run.mass)
             self._retired.join(link[:width])
@@ -179,9 +189,24 @@ class PoissonMethod:
             tallies.write(batch, rows, outside, run.mass @ link)
             return events @ link, bits
 
+    def _clear(self, count: int) -> Ints | None:
+        """Join known components until at least that many columns are free, and give those."""
+        if not count:
+            return None
+        tallies = self._tallies
+        heads = plan_joins(tallies.products.overlaps, tallies.mass, tallies.width - count)
+        link = link_of(heads, tallies.width, keep_places=True)
+        self._ids.follow(link, tallies.mass)
+        self._retired.join(link)
+        tallies.products, tallies.mass = tallies.join(tallies.products, link), tallies.mass @ link
+        return np.flatnonzero(~link.any(axis=0))
+
     def _submit(self, step: Step, drawn: Sample) -> Future[list[Floats]]:
         seed, symmetric = int(step.random.integers(2**63)), step.data.layout.undirected
-        return step.executor.submit(decompose, drawn.tensor, self._sample_rank, seed, symmetric)
+        sweeps = effort.sample_sweeps(step.batch.tensor.nonzeros)
+        return step.executor.submit(
+            decompose, drawn.tensor, self._sample_rank, sweeps, seed, symmetric
+        )
 
     def _polish(self, step: Step, rows: list[Floats]) -> None:
         """Whenever the batches' budgets of work add up to its cost, and before slices retire.
@@ -192,7 +217,7 @@ class PoissonMethod:
         self._credit += effort.polish_credit(step.batch.tensor.nonzeros)
         cost = effort.polish_cost(data.summary_nonzeros, sum(data.sizes), len(data.summary_rows))
         last_chance = len(step.leaving) and step.batch.tensor.nonzeros < effort.LARGE
-        if last_chance or self._credit >= cost:
+        if last_chance or self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES:
             self._credit = 0
             rows.clear()
             polish(tallies, data, prior)

@@ -43,7 +43,9 @@ def hold_fixed(run: EM, past: Past) -> None:
     run.remember(past)
 
 
-def shares_of(tallies: Tallies, block: Block, rows: list[Floats], data: StreamData, prior: float) -> EM:
+def shares_of(
+    tallies: Tallies, block: Block, rows: list[Floats], data: StreamData, prior: float
+) -> EM:
     """The part of the working tallies, `rows`, that is due to these slices, which they hold."""
     *entities, time = rows
     others = np.maximum(tallies.mass - block.weights @ time, 0)

@@ -41,7 +41,9 @@ def sample(step: Step, cells: SparseTensor) -> list[Sample]:
         if symmetric := step.data.layout.undirected:
             drawn[1] = drawn[0]
         drawn.append(np.arange(first, first + stretch))
-        tensor, places = _cut(cells, slice(bounds[first], bounds[first + stretch]), drawn, symmetric)
+        tensor, places = _cut(
+            cells, slice(bounds[first], bounds[first + stretch]), drawn, symmetric
+        )
         rows = [known[chosen] for known, chosen in zip(batch.rows, drawn, strict=True)]
         return Sample(tensor, places, rows)
 
@@ -61,7 +63,9 @@ def _count(importance: Floats, share: float) -> int:
     return max(SMALL_MODE, math.ceil(count))
 
 
-def _cut(cells: SparseTensor, span: slice, drawn: list[Ints], symmetric: bool) -> tuple[SparseTensor, list[Ints]]:
+def _cut(
+    cells: SparseTensor, span: slice, drawn: list[Ints], symmetric: bool
+) -> tuple[SparseTensor, list[Ints]]:
     """The cells among the drawn indices, over only the entities that they have; and those."""
     indices, values, places = cells.indices[:, span], cells.values[span], list[Ints]()
     for mode, size in enumerate(cells.shape[:-1]):

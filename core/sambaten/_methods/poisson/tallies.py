@@ -77,7 +77,10 @@ class Tallies:
 
     def lift_out(self, block: Block, rows: Sequence[Floats]) -> Products:
         """The products over all rows but the block's, which are `rows`."""
-        if all(len(own) == f.size for own, f in zip(block.rows, [*self.entities, self.time], strict=True)):
+        if all(
+            len(own) == f.size
+            for own, f in zip(block.rows, [*self.entities, self.time], strict=True)
+        ):
             return Products(*map(np.zeros_like, self.products))
         inside = Products.of(rows, block.weights)
         return Products(*(np.maximum(a - b, 0) for a, b in zip(self.products, inside, strict=True)))
@@ -106,7 +109,9 @@ class Tallies:
             for mode in range(len(self.entities)):
                 self._measure(mode)
             slices = np.arange(self.time.size)
-            self.products.overlaps[-1] = overlap(self.time.rows(slices) * data.weights(slices)[:, None])
+            self.products.overlaps[-1] = overlap(
+                self.time.rows(slices) * data.weights(slices)[:, None]
+            )
             self._touched = 0
 
     def keep(self, mode: int, rows: Ints) -> None:
@@ -123,7 +128,9 @@ class Tallies:
 
     def _measure(self, mode: int) -> None:
         table = self.entities[mode]
-        self.products.overlaps[mode], self.products.grams[mode] = _products(table, np.arange(table.size))
+        self.products.overlaps[mode], self.products.grams[mode] = _products(
+            table, np.arange(table.size)
+        )
 
     def state(self) -> State:
         return {

@@ -53,7 +53,7 @@ def most_candidates(batch: Tensor, unused_columns: int, rank: int) -> int:
 def polish_credit(batch: Tensor, cost: int) -> int:
     """The work that a batch earns towards a polish: what its merge leaves of the allowance, or
     else an eighth of a sweep over it. A large summary changes slowly, and earns less."""
-    left = (ALLOWANCE - 4 * sweep_cost(batch)) * min(1, max(_E("F", 0.25), _E("C", 1.0) * ALLOWANCE / max(cost, 1)))
+    left = (ALLOWANCE - 4 * sweep_cost(batch)) * min(1, max(1 / 4, ALLOWANCE / max(cost, 1)))
     return max(int(left), sweep_cost(batch) // 8)
 
 

@@ -40,7 +40,10 @@ class Habits:
         """
         best = self._inverse @ inner
         levels = np.abs(best) * unit
-        latest, self._latest = self._latest[-_LATEST:], np.concatenate([self._latest[1 - _LATEST :], levels[None]])
+        latest, self._latest = (
+            self._latest[-_LATEST:],
+            np.concatenate([self._latest[1 - _LATEST :], levels[None]]),
+        )
         levels /= _SUDDEN
         woke = (np.abs(best) * self._norms > _SLIGHT * typical) & (levels > self._usual)
         if woke.any():

@@ -24,13 +24,18 @@ def match(
     """
     strangers = []
     for number, (drawn, (weights, factors)) in enumerate(zip(samples, models, strict=True)):
-        anchors = [rows.take(places, axis=0) for rows, places in zip(known, drawn.places, strict=False)]
+        anchors = [
+            rows.take(places, axis=0) for rows, places in zip(known, drawn.places, strict=False)
+        ]
         new = (congruence(anchors, factors).max(axis=0, initial=0) < SAME) & (weights > 0)
         strangers += [(-weights[column], number, column) for column in np.flatnonzero(new)]
     strangers.sort()
     numbers, columns = np.array([own[1:] for own in strangers], int).reshape(-1, 2).T
     # Per mode: the batch's indices that are in any sample, and the strangers' rows there.
-    places = [np.unique(np.concatenate([np.arange(0), *(s.places[m] for s in samples)])) for m in range(len(known))]
+    places = [
+        np.unique(np.concatenate([np.arange(0), *(s.places[m] for s in samples)]))
+        for m in range(len(known))
+    ]
     vectors = [np.zeros((len(own), len(strangers)), np.float32) for own in places]
     among = [list(map(np.searchsorted, places, drawn.places)) for drawn in samples]
     for number, model in enumerate(models):
@@ -39,7 +44,10 @@ def match(
             rows[chosen[:, None], theirs] = factor[:, columns[theirs]]
     alike = np.zeros((len(strangers), len(strangers)))  # an earlier one, and a later
     for number in np.unique(numbers).tolist():
-        theirs, rows = numbers == number, [v.take(c, axis=0) for v, c in zip(vectors, among[number], strict=True)]
+        theirs, rows = (
+            numbers == number,
+            [v.take(c, axis=0) for v, c in zip(vectors, among[number], strict=True)],
+        )
         alike[:, theirs] = congruence(rows, [own[:, theirs] for own in rows])
     kept, barred = list[int](), np.zeros(len(strangers), bool)
     for stranger in range(len(strangers)):

@@ -189,7 +189,10 @@ class SquaresMethod:
 
         def amounts() -> Floats:
             """A component is often one loud source, so a source goes by the targets it has."""
-            cells, rows = step.batch.tensor.to_sparse(), self._working.factors[1].rows(step.batch.rows[1])
+            cells, rows = (
+                step.batch.tensor.to_sparse(),
+                self._working.factors[1].rows(step.batch.rows[1]),
+            )
             targets = np.abs(tall_product(rows, links[1]))
             targets /= np.maximum(np.ones(len(rows), "f") @ targets, 1e-30)
             targets /= np.maximum(targets @ np.ones(len(ids), "f"), 1e-30)[:, None]
