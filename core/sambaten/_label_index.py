@@ -100,7 +100,7 @@ def _word(text: _Text, at: int, end: int) -> int:
 
 @inlined
 def _home(slots: _Words, entry: int) -> int:
-    return np.int64((entry >> _HALF) * np.uint64(len(slots)) >> _HALF)  # type: ignore[no-any-return]
+    return np.int64((entry >> _HALF) * np.uint64(len(slots)) >> _HALF)  # type: ignore[return-value]
 
 
 @inlined
@@ -109,7 +109,7 @@ def _row(entry: int) -> int:
 
 
 @kernel
-def _hash(text: _Text, offsets: Ints, seed: int, hashes: _Words) -> None:
+def _hash(text: _Text, offsets: Ints, seed: np.uint64, hashes: _Words) -> None:
     """Only the upper half of each is set."""
     for label in range(len(hashes)):
         start, end = offsets[label], offsets[label + 1]
@@ -178,7 +178,7 @@ def _gather(text: _Text, starts: Ints, offsets: Ints, out: _Text) -> None:
 
 @kernel
 def _renumber(slots: _Words, hashes: _Words, rows: Ints, first: int) -> None:
-    """Give the entries of these rows the numbers from `first` on. Finds all before it changes any."""
+    """Give these rows the numbers from `first` on. Finds all before it changes any."""
     for label in range(len(rows)):
         prefetch_item(slots, _home(slots, hashes[min(label + 2 * _AHEAD, len(rows) - 1)]))
         slot = _home(slots, hashes[label])

@@ -220,7 +220,7 @@ class Model:
         what = intake.batch, intake.replaced, leaving, intake.decay, self._rank, data
         step = Step(*what, random, executor or InlineExecutor(), timed)
         with np.errstate(all="ignore"):
-            self._method.begin(step)
+            self._method.look_at(step)
         return step, gone
 
     def _score_and_update(

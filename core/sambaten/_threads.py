@@ -122,7 +122,7 @@ def map_spans(function: Callable[[slice], _Result], size: int, most: int) -> lis
 
 
 def together(*jobs: Callable[[], Any]) -> list[Any]:
-    """Their results. This thread begins with the first, and others take the rest if they are free."""
+    """Their results. Other threads take some of the jobs, if they are free."""
     return map_tasks(lambda job: job(), jobs, _WORK_PER_ITEM * len(jobs))
 
 

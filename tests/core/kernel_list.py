@@ -1,4 +1,4 @@
-"""`python -m tests.core.kernel_list` rewrites the list of kernels that a model is made ready with."""
+"""`python -m tests.core.kernel_list` rewrites the list of kernels to get ready."""
 
 import json
 import subprocess

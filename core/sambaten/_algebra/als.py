@@ -140,7 +140,8 @@ def _run_alone(
     starts, records, values = cells
     modes, width = len(grams), stacked.shape[1]
     gram, matrix = np.empty((width, width)), np.empty((width, width), np.float32)
-    error, gain, made, settled, zero = np.inf, 0.0, 0, False, np.int64(0)
+    error, gain, made, settled = np.inf, 0.0, 0, False
+    zero = 0 * width  # for a literal, the callees would be compiled again
     while made < iterations and not settled:
         previous, previous_gain, first = error, gain, 0
         for mode in range(modes):

@@ -42,8 +42,8 @@ def sweeps(
 ) -> None:
     """For any number of threads at once: see `tickets`. Returns when all sweeps are done.
 
-    A sweep is one task for the slices' terms, one per span (mode, first row, end) for the entities',
-    and `parts` rounds of `parts` strata. The first `mirrored` rows are the same entities as the next.
+    A sweep is a task for the slices' terms, one per span (mode, first row, end) for the entities',
+    and `parts` rounds of `parts` strata. The first `mirrored` rows have twins right after them.
     """
     rows, values, weights, starts = cells
     tallies, terms, pairs, past_mass, inverse = model

@@ -160,7 +160,7 @@ def _read(
         slot = groups[place] + 1
         sources[starts[slot]], places[starts[slot]] = rows[place], place
         starts[slot] += 1
-    adding = np.bool_(False)  # for a literal, the callee would be compiled again
+    adding = len(rows) < 0  # never; for a literal, the callee would be compiled again
     for group in range(1, len(starts) - 2):
         part = slice(starts[group], starts[group + 1])
         if group < len(links):

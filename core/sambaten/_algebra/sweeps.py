@@ -104,7 +104,7 @@ class Sweeps:
             self.gain = float(2 * inner - np.vdot(gram, self.grams[mode]))
 
     def arrays(self) -> tuple[Floats, Floats, Floats]:
-        """For a kernel to work on: the stacked factors, room for one more, and the Gram matrices."""
+        """For a kernel: the stacked factors, room for one more, and the Gram matrices."""
         return self._stacked, self._rhs, self.grams
 
     def entity_gram(self) -> Floats:

@@ -110,7 +110,7 @@ def _escaped(labels: Labels, rows: Ints) -> Labels:
 
 
 def _spread(labels: Labels, gaps: Ints, tail: int) -> tuple[NDArray[np.uint8], Ints]:
-    """The text with 1 to 3 free bytes before each label and `tail` after all, and each gap's start."""
+    """The text with 1 to 3 free bytes before each label and `tail` after all; the gaps' starts."""
     heads = labels.offsets[:-1] + np.cumsum(gaps) - gaps
     inside = np.ones(len(labels.text) + int(gaps.sum()) + tail, bool)
     inside[heads] = inside[heads + gaps // 2] = inside[heads + gaps - 1] = False

@@ -73,11 +73,11 @@ class Method(Protocol):
     def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
         """For `--rank auto`, before an update. `rank` is the present one, or 0 at first."""
 
-    def begin(self, step: Step) -> None:
+    def look_at(self, step: Step) -> None:
         """Start on a batch, so that the pool is at work while it is scored. Learns nothing yet."""
 
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
-        """For each slice that is not all zeros, between `begin` and `update`.
+        """For each slice that is not all zeros, between `look_at` and `update`.
 
         The time rows below `earlier` are those from before the batch.
         """

@@ -1,5 +1,7 @@
 """Finds a method by its name in the settings, and imports no other."""
 
+from collections.abc import Callable
+
 from sambaten._methods.protocol import Method
 from sambaten._settings import ModelSettings
 
@@ -18,5 +20,11 @@ def create_method(settings: ModelSettings, order: int) -> Method:
     from sambaten._methods.baselines import RLST, SDT, OnlineCP, Recompute
     from sambaten._methods.paper import Paper
 
-    others = {"paper": Paper, "cp-als": Recompute, "onlinecp": OnlineCP, "sdt": SDT, "rlst": RLST}
+    others: dict[str, Callable[[ModelSettings, int], Method]] = {
+        "paper": Paper,
+        "cp-als": Recompute,
+        "onlinecp": OnlineCP,
+        "sdt": SDT,
+        "rlst": RLST,
+    }
     return others[settings.method](settings, order)

@@ -1,5 +1,6 @@
 """Draws indices and sub-tensors at random, for any method."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,16 @@ class Sample(NamedTuple):
     tensor: Tensor
     places: list[Ints]  # per entity mode: which of the batch's indices it has
     rows: list[Ints]  # per mode: the model's rows
+
+
+def united(samples: Sequence[Sample], mode: int) -> tuple[Ints, list[Ints]]:
+    """The batch's indices that are in any of the samples, and where each sample's are in those."""
+    places = [drawn.places[mode] for drawn in samples]
+    occurs = np.zeros(max((int(own.max(initial=0)) for own in places), default=0) + 1, bool)
+    for own in places:
+        occurs[own] = True
+    numbers = np.cumsum(occurs) - 1
+    return np.flatnonzero(occurs), [numbers[own] for own in places]
 
 
 def draw(importance: Floats, count: int, random: np.random.Generator) -> Ints:

@@ -35,8 +35,8 @@ _MAY_BE_EMPTY = 3.0  # a window with a lower forecast is often empty
 _SEEN, _FORECAST, _BADNESS, _SPREAD, _COUNT, _RING = range(6)
 
 
-# The rows of a forecast, which has a column per series and is for an exposure of 1. The spread is the
-# variance of the logarithm, beyond that of a Poisson count. The fall is the same with a limit:
+# The rows of a forecast, which has a column per series and is for an exposure of 1. The spread is
+# the variance of the logarithm, beyond that of a Poisson count. The fall is the same with a limit:
 # however a series has leapt, a collapse stands out.
 LOW, HIGH, BEST, SPREAD, FALL = range(5)
 

@@ -73,7 +73,7 @@ class Volumes:
                 figures = sums[slot, :_SERIES], judged[:, side, slot]
                 explain = partial(self._explain, cells, active, _CHANGES[side], slot, *figures)
                 evidence[name] = Evidence(joint[slot], explain)
-        self._rhythms.learn(cells.start, *series.reshape(2, -1), forecast)
+        self._rhythms.learn(cells.start, series[0].ravel(), series[1].ravel(), forecast)
         self._sums += self._weight * sums[:, _KNOWN:]
         self._renormalise()
         return evidence

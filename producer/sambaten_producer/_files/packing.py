@@ -46,7 +46,7 @@ class _Uses:
         used = self._cells < count
         positions = np.empty(len(self._cells), np.int32)
         positions[self._cells] = np.cumsum(self._first & used) - 1
-        # These reads overlap, and fill the cache. Arrow would wait on memory for each label in turn.
+        # These reads overlap, and fill the cache. Arrow would wait for each label in turn.
         self._text.take(self._starts), self._text.take(self._ends - 1)
         return from_arrow(self._labels.take(self._places[used[self._first]])), positions[:count]
 

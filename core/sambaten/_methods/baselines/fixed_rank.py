@@ -195,7 +195,7 @@ class FixedRankMethod(ABC):
             for name, array in self.statistics.items():
                 self.statistics[name] = array * ratio ** self.describe()[name].degree
 
-    def begin(self, step: Step) -> None:
+    def look_at(self, step: Step) -> None:  # noqa: B027
         """All is done in `update`."""
 
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:

@@ -29,7 +29,7 @@ def from_random(strata: Strata, rank: int, random: np.random.Generator) -> EM:
 
 
 @kernel
-def _draw(tallies: Floats, rank: int, most: float, seed: int) -> None:
+def _draw(tallies: Floats, rank: int, most: float, seed: np.uint64) -> None:
     """Squares of uniform numbers from SplitMix64. NumPy would take several passes."""
     for row in range(len(tallies)):
         for first in range(0, tallies.shape[1], 4):

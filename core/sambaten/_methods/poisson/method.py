@@ -66,7 +66,7 @@ class PoissonMethod:
     def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
         return rank_by_hidden_cells(data, random)
 
-    def begin(self, step: Step) -> None:
+    def look_at(self, step: Step) -> None:
         self._grow(step.data.shape)
         if step.decay != 1:
             self._tallies.fade(step.decay)
@@ -170,7 +170,7 @@ class PoissonMethod:
             models = [task.result() for task in begun.tasks]
         with step.timed("match"):
             most = width if begun.free is None else len(begun.free)
-            candidates = match(cells.shape, begun.samples, models, most)
+            candidates = match(begun.samples, models, most)
         with step.timed("merge"):
             run = merge(begun.known, begun.past, candidates, begun.free)
             events = events_by_slice(run, batch, sums, data)

@@ -43,7 +43,10 @@ class RetiredSlices:
         data: StreamData,
         random: np.random.Generator,
     ) -> None:
-        """`run` holds the slices' shares. `rows` and `mass` are the working tallies', and `rows` is spoiled."""
+        """`run` holds the slices' shares. `rows` and `mass` are the working tallies'.
+
+        Spoils `rows`.
+        """
         events = events_by_slice(run, leaving, data.sums(leaving), data)
         self.events.write(leaving.rows[-1], events.astype(np.float32))
         self.events.settle()

@@ -1,11 +1,9 @@
 """How much work a step may do. Work is counted, never timed, so that results can be replayed."""
 
 import math
-import os
 
 from sambaten._algebra import DenseTensor, Tensor
 
-_E = lambda n, d: type(d)(os.environ.get("X_" + n, d))
 # The unit is one nonzero in one sweep. These say what else costs as much.
 _ROW, _DENSE_CELL, _SWEEP = 8, 1 / 8, 20_000
 

@@ -1,13 +1,14 @@
 """Step 3: project the samples' components back, and pick out those the model does not have."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sambaten._algebra import CPModel, random_factors
-from sambaten._methods.sampling import Sample
+from sambaten._methods.sampling import Sample, united
 from sambaten._settings import ModelSettings
-from sambaten._types import Floats
+from sambaten._types import Floats, Ints
 
 SAME = 0.8  # the congruence from which two components count as one
 # A known component with less than this of its length on the sampled rows is matched on too
@@ -29,35 +30,40 @@ def match(
         ]
         new = (congruence(anchors, factors).max(axis=0, initial=0) < SAME) & (weights > 0)
         strangers += [(-weights[column], number, column) for column in np.flatnonzero(new)]
-    strangers.sort()
-    numbers, columns = np.array([own[1:] for own in strangers], int).reshape(-1, 2).T
-    # Per mode: the batch's indices that are in any sample, and the strangers' rows there.
-    places = [
-        np.unique(np.concatenate([np.arange(0), *(s.places[m] for s in samples)]))
-        for m in range(len(known))
-    ]
-    vectors = [np.zeros((len(own), len(strangers)), np.float32) for own in places]
-    among = [list(map(np.searchsorted, places, drawn.places)) for drawn in samples]
-    for number, model in enumerate(models):
-        theirs = np.flatnonzero(numbers == number)
-        for rows, chosen, factor in zip(vectors, among[number], model.factors, strict=False):
-            rows[chosen[:, None], theirs] = factor[:, columns[theirs]]
-    alike = np.zeros((len(strangers), len(strangers)))  # an earlier one, and a later
-    for number in np.unique(numbers).tolist():
-        theirs, rows = (
-            numbers == number,
-            [v.take(c, axis=0) for v, c in zip(vectors, among[number], strict=True)],
-        )
-        alike[:, theirs] = congruence(rows, [own[:, theirs] for own in rows])
-    kept, barred = list[int](), np.zeros(len(strangers), bool)
-    for stranger in range(len(strangers)):
+    numbers, columns = np.array([own[1:] for own in sorted(strangers)], int).reshape(-1, 2).T
+    modes = [_projected(mode, samples, models, numbers, columns) for mode in range(len(known))]
+    alike = np.zeros((len(numbers), len(numbers)))  # on the sample of the one in the column
+    for number in set(numbers.tolist()):
+        theirs = numbers == number
+        anchors = [mode.rows.take(mode.among[number], axis=0) for mode in modes]
+        alike[:, theirs] = congruence(anchors, [rows[:, theirs] for rows in anchors])
+    kept, barred = list[int](), np.zeros(len(numbers), bool)
+    for stranger in range(len(numbers)):
         if len(kept) < most and not barred[stranger]:
             kept.append(stranger)
             barred |= alike[stranger] >= SAME
     candidates: list[Floats] = [np.zeros((len(rows), len(kept)), np.float32) for rows in known]
-    for rows, chosen, own in zip(candidates, places, vectors, strict=True):
-        rows[chosen] = own[:, kept]
+    for rows, mode in zip(candidates, modes, strict=True):
+        rows[mode.places] = mode.rows[:, kept]
     return candidates
+
+
+class _Projected(NamedTuple):
+    places: Ints  # the batch's indices that are in any sample
+    among: list[Ints]  # per sample: where its indices are in those
+    rows: Floats  # a row per place, and a column per component
+
+
+def _projected(
+    mode: int, samples: Sequence[Sample], models: Sequence[CPModel], numbers: Ints, columns: Ints
+) -> _Projected:
+    """One mode of the components with these columns in the samples with these numbers."""
+    places, among = united(samples, mode)
+    rows = np.zeros((len(places), len(numbers)), np.float32)
+    for number, model in enumerate(models):
+        theirs = np.flatnonzero(numbers == number)
+        rows[among[number][:, None], theirs] = model.factors[mode][:, columns[theirs]]
+    return _Projected(places, among, rows)
 
 
 def top_up(

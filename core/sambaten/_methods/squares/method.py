@@ -50,7 +50,7 @@ class SquaresMethod:
         self._settings, self._order, self._sample_rank = settings, order, rank
         self._allocate(padded(_WORKING_PER_PUBLISHED * rank))
         self._credit = 0  # work earned for the next polish
-        self._tasks: list[tuple[Sample, Future[CPModel]]] = []  # from `begin` to `update`
+        self._tasks: list[tuple[Sample, Future[CPModel]]] = []  # from `look_at` to `update`
         self._fetched: tuple[Block, list[Floats]] | None = None  # entity rows that `predict` read
 
     def _allocate(self, width: int) -> None:
@@ -65,7 +65,7 @@ class SquaresMethod:
     def choose_rank(self, data: StreamData, rank: int, random: np.random.Generator) -> int:
         return estimate_rank(data, random)
 
-    def begin(self, step: Step) -> None:
+    def look_at(self, step: Step) -> None:
         with step.timed("sample"):
             self._tasks = [(d, self._submit(step, d)) for d in sample(step, self._settings)]
 
