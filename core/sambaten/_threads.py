@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -80,8 +81,11 @@ def run_tasks(task: Callable[[int], object], count: int) -> None:
         for number in numbers:
             task(number)
 
+    # The context holds what NumPy is to do about overflows and the like.
     others = min(thread_count(), count) - 1
-    helpers = [_pool(os.getpid(), thread_count()).submit(drain) for _ in range(others)]
+    helpers = [
+        _pool(os.getpid(), thread_count()).submit(copy_context().run, drain) for _ in range(others)
+    ]
     try:
         drain()
     finally:

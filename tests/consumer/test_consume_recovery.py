@@ -9,7 +9,7 @@ import pytest
 
 from sambaten import InputError, SambatenError
 from sambaten._model import Model
-from sambaten_state._folder import read_snapshot, sealed
+from sambaten_state._folder import read_snapshot
 from tests.support.command import error_line
 from tests.support.consuming import (
     Consuming,
@@ -22,7 +22,7 @@ from tests.support.consuming import (
     totals,
     wait_for_events,
 )
-from tests.support.slices import folder_content
+from tests.support.slices import folder_content, write_sealed
 from tests.support.tools import free_port, wait_until
 
 
@@ -142,7 +142,7 @@ def test_streams_have_settings_of_their_own(kafka, topic, state):
 
 
 def test_a_newer_format_is_refused_by_name(kafka, topic, state):
-    newest(state).write_bytes(sealed.pack({"format_version": 7}))
+    write_sealed(newest(state), {"format_version": 7})
     assert "format version 7" in refused(kafka, topic, state, expect=1)
 
 

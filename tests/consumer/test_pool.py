@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -123,9 +124,13 @@ def test_an_address_needs_its_scheme_host_and_port(address):
         ExecutorSettings(executor=address)
 
 
-def test_workers_are_asked_for_once_the_tasks_have_cost_enough():
-    with Supervisor(pool := Pool(1), alone_for=3600) as executor:
+def test_workers_are_asked_for_only_once_tasks_have_been_waited_for():
+    with Supervisor(pool := Pool(1), alone_for=0.3) as executor:
+        for _ in range(6):  # the caller has work of its own meanwhile
+            future = executor.submit(time.sleep, 0.1)
+            wait_until(future.done)
+            future.result()
         assert executor.submit(whereabouts).result()[0] == os.getpid()
         assert not pool._idle
-    with Supervisor(Pool(1), alone_for=1e-9) as executor:
+        executor.submit(time.sleep, 1.0).result()
         assert running_workers(executor) != [os.getpid()]

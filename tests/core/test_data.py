@@ -50,8 +50,15 @@ def test_the_least_important_entities_go_and_of_equals_the_older():
     entities.credit(np.array([0, 1]), np.array([8.0, 8.0]))
     entities.fade(0.1)
     entities.credit(np.arange(3, 11), np.ones(8))
-    assert eviction.staying_entities(entities, 11) is None
+    assert eviction.staying_entities(entities, 11).tolist() == list(range(11))
     assert eviction.staying_entities(entities, 10).tolist() == [1, *range(3, 11)]
+
+
+def test_the_last_bit_of_an_importance_does_not_decide_who_goes():
+    entities = Entities()
+    entities.intern([list("abc")])
+    entities.credit(np.arange(3), np.array([np.nextafter(1.2, 2), 1.2, np.nextafter(1.2, 0)]))
+    assert entities.foremost(2).tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

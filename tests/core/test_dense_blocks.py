@@ -17,7 +17,8 @@ from sambaten._scoring.peel import BlockFinder
 
 def scores_of(tensor, *model):
     *sizes, count = tensor.shape
-    blocks, nobody = DenseBlocks([np.arange(size) for size in sizes]), [[]] * len(sizes)
+    blocks = DenseBlocks([np.arange(size) for size in sizes], np.zeros(max(sizes), np.int32))
+    nobody = [[]] * len(sizes)
     found = SimpleNamespace(score=np.zeros(count), error=np.zeros(count), entities=[nobody] * count)
     for fit in predict_slices(tensor, *model):
         found.score[fit.number], found.entities[fit.number] = blocks.densest(fit)

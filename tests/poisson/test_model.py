@@ -8,9 +8,10 @@ import pytest
 from scipy import sparse
 
 from benchmarks.scores import factor_match_score
-from sambaten import InputError, SamBaTen
+from sambaten import InputError, SamBaTen, _model, _threads
 from sambaten._algebra import em
 from sambaten._groups import Groups
+from sambaten._methods.poisson import distil, effort
 from sambaten._model import Model
 from sambaten._settings import ModelSettings
 from sambaten._wire import Layout
@@ -252,7 +253,7 @@ def test_a_bad_update_is_rejected_and_its_events_are_kept(monkeypatch):
     array, model = groups([(0, 30)], 30), counting(rank=2, transform="none")
     fold_all(model, array[..., :10])
     with monkeypatch.context() as patch:
-        patch.setattr(em, "share", lambda *given: given[5].fill(np.nan))
+        patch.setattr(em, "sweeps", lambda *given: given[3][0].fill(np.nan))
         assert fold_all(model, array[..., :20], first=10)[0].rejected
     assert not fold_all(model, array, first=20)[0].rejected
     found = placed(model.snapshot(), array.shape)
@@ -277,3 +278,45 @@ def test_the_library_takes_sparse_batches_whose_modes_grow():
     for batch in batches(array[..., 5:]):
         fitted.partial_fit(sparse.coo_array(batch))
     assert factor_match_score(fitted.model_, truth) >= 0.9
+
+
+@pytest.fixture
+def all_is_large(monkeypatch):
+    """Small batches take the path of those with millions of events."""
+    monkeypatch.setattr(effort, "LARGE", 1)
+    monkeypatch.setattr(effort, "SAMPLE_CELLS", 300)
+    monkeypatch.setattr(effort, "_ALLOWANCE", 1)
+    monkeypatch.setattr(distil, "_HUGE", 1)
+    monkeypatch.setattr(distil, "_ROWS_AT_ONCE", 20)
+    monkeypatch.setattr("sambaten._methods.poisson.means._JUDGED_CELLS", 200)
+    monkeypatch.setattr(_model, "_WORTH_A_THREAD", 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_batches_find_early_and_late_groups(all_is_large, seed):
+    array = groups([(0, 50), (0, 120), (30, 90), (80, 120)], 120, size=150, seed=seed)
+    model = counting(rank=5, transform="none", summary_nonzeros=8000, seed=seed)
+    updates = fold_all(model, array)
+    snapshot = model.snapshot()
+    assert snapshot.totals.retired_slices
+    assert len({column_of(snapshot, number) for number in range(4)}) == 4
+    assert updates[-1].bits_per_event > 1
+    found = placed(snapshot, array.shape)
+    assert full(found).sum(axis=(0, 1)) == pytest.approx(array.sum(axis=(0, 1)), rel=1e-2)
+    assert snapshot.relative_error == pytest.approx(true_error(array, found), abs=0.01)
+
+
+def test_large_batches_give_the_same_bits_on_any_threads_and_after_a_restart(
+    all_is_large, monkeypatch
+):
+    array = groups([(0, 40), (20, 70)], 70)
+    steady, restarted = (counting(rank=3, half_life=30.0, **LIMITS) for _ in range(2))
+    for first in range(0, 70, 10):
+        monkeypatch.setattr(_threads, "_threads", 1)
+        fold_all(steady, array[..., : first + 10], first=first)
+        monkeypatch.setattr(_threads, "_threads", 4)
+        fold_all(restarted, array[..., : first + 10], first=first)
+        restarted = reloaded(restarted)
+    assert steady.totals.evicted_entities
+    assert_same_state(steady.state(), restarted.state())
+    assert_same_state(steady.snapshot(), restarted.snapshot())

@@ -17,7 +17,7 @@ from sambaten_state._folder.owner import Owner
 from sambaten_state._folder.reading import list_streams
 from sambaten_state._schema.migrations import FORMAT_VERSION
 from sambaten_state._schema.values import Checkpoint, Counts
-from tests.support.slices import folder_content
+from tests.support.slices import folder_content, write_sealed
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_with_every_generation_damaged_the_stream_does_not_start_afresh(folder):
 def test_a_newer_format_is_not_passed_over(folder):
     owner = Owner(folder)
     publish(owner, 10)
-    folder.checkpoint(2).write_bytes(sealed.pack({"format_version": FORMAT_VERSION + 1}))
+    write_sealed(folder.checkpoint(2), {"format_version": FORMAT_VERSION + 1})
     with pytest.raises(NewerFormatError):
         folder.load()
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from sambaten import SambatenError
+from sambaten._labels import Labels
 from sambaten_state._errors import DamagedError, NewerFormatError
 from sambaten_state._folder import sealed
-from tests.support.slices import assert_same_state
+from tests.support.slices import assert_same_state, write_sealed
 
 STATE = {
     "format_version": 1,
@@ -26,6 +27,8 @@ STATE = {
         "empty": np.zeros((0, 5)),
         "mask": np.array([True, False]),
         "point": np.array(2.5),
+        "large": np.arange(300_000.0).reshape(-1, 3).T,  # these do not pass through HDF5's hands
+        "also_large": np.arange(300_001) % 3 == 0,
         "bytes": np.arange(3, dtype=np.uint8),
     },
 }
@@ -33,8 +36,7 @@ STATE = {
 
 @pytest.fixture
 def path(tmp_path):
-    (tmp_path / "file.h5").write_bytes(sealed.pack(STATE))
-    return tmp_path / "file.h5"
+    return write_sealed(tmp_path / "file.h5", STATE)
 
 
 def test_every_kind_of_value_comes_back_exactly(path):
@@ -51,7 +53,8 @@ def test_plain_h5py_and_sha256_read_the_file(path):
 
 
 def test_a_flipped_bit_or_a_cut_anywhere_is_caught_before_hdf5_parses(tmp_path, monkeypatch):
-    path, sound = tmp_path / "file.h5", bytes(sealed.pack({"count": 1}))
+    path = write_sealed(tmp_path / "file.h5", {"count": 1})
+    sound = path.read_bytes()
     monkeypatch.delattr(h5py, "File")
     for at in range(len(sound)):
         flipped = sound[:at] + bytes([sound[at] ^ 1 << at % 8]) + sound[at + 1 :]
@@ -62,7 +65,7 @@ def test_a_flipped_bit_or_a_cut_anywhere_is_caught_before_hdf5_parses(tmp_path, 
 
 
 def test_a_newer_format_is_refused_by_name(path):
-    path.write_bytes(sealed.pack({"format_version": 7}))
+    write_sealed(path, {"format_version": 7})
     with pytest.raises(NewerFormatError, match=r"format version 7.*up to version 2.*upgrade"):
         sealed.read(path)
 
@@ -75,6 +78,6 @@ def test_nan_is_never_written(value):
 
 def test_a_million_labels_take_one_dataset_of_about_their_own_size(path):
     labels = [f"did:plc:{number:024}" for number in range(1_000_000)]
-    path.write_bytes(sealed.pack({"format_version": 1, "labels": labels}))
+    write_sealed(path, {"format_version": 1, "labels": Labels.of(labels)})
     assert path.stat().st_size < 1.1 * sum(map(len, labels))
     assert sealed.read(path)["labels"] == labels

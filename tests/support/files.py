@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
+from operator import getitem
 
 from sambaten._wire.codec import encode
 from sambaten_producer._files import BadRows, Flow, open_file
@@ -33,7 +34,7 @@ class Read:
     def cells(self):
         """{(label, ..., window start): value}"""
         return {
-            (*map(list.__getitem__, message.labels, indices), part.start): value
+            (*map(getitem, message.labels, indices), part.start): value
             for message in self.messages
             for part in message.parts
             for indices, value in zip(part.indices.T.tolist(), part.values.tolist(), strict=True)

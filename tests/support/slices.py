@@ -6,6 +6,7 @@ from dataclasses import is_dataclass
 import numpy as np
 
 from sambaten._wire.message import Layout, Message, Part
+from sambaten_state._folder import sealed
 
 LAYOUT = Layout(order=3, window=1)
 
@@ -61,3 +62,9 @@ class Clock:
 
     def __call__(self):
         return self.now
+
+
+def write_sealed(path, tree):
+    with path.open("wb") as file:
+        sealed.write(sealed.pack(tree), file)
+    return path

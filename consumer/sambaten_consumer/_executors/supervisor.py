@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -84,9 +85,9 @@ class Supervisor(Executor):
         if self._backend.width and self._waited >= self._alone_for:
             return self._threads.submit(self._finish, task.freeze(fn, *args, **kwargs))
         future = _Awaited[_Result](self._note_wait)
-        self._threads.submit(self._alone, partial(fn, *args, **kwargs)).add_done_callback(
-            future.settle
-        )
+        self._threads.submit(
+            self._alone, partial(copy_context().run, fn, *args, **kwargs)
+        ).add_done_callback(future.settle)
         return future
 
     def _note_wait(self, seconds: float) -> None:

@@ -31,10 +31,10 @@ class Entities:
     def labels(self) -> Labels:
         return self._index.labels
 
-    def intern(self, tables: Sequence[Labels]) -> list[Ints]:
+    def intern(self, tables: Sequence[Sequence[str]]) -> list[Ints]:
         """The row of each label. New ones get theirs in sorted order, numbers by value."""
         known = len(self)
-        found = list(map(self._index.add, tables))
+        found = [self._index.add(Labels.of(labels)) for labels in tables]
         if len(self) > known:
             offsets = self.labels.offsets[known:]
             new = Labels(self.labels.text[offsets[0] :], offsets - offsets[0])
@@ -65,6 +65,8 @@ class Entities:
         """
         absence = np.maximum(self._idle() / _SHORT_ABSENCE, 1)
         worth = self._importance[: len(self)] / (absence * absence * absence)
+        # Processors differ in a logarithm's last bits, and that is not to decide between equals.
+        worth = worth.view(np.int64) + 2**15 >> 16
         least = np.partition(worth, -count)[-count]
         chosen, equal = worth > least, np.flatnonzero(worth == least)
         chosen[equal[np.count_nonzero(chosen) - count :]] = True

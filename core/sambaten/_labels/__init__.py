@@ -6,4 +6,4 @@ from sambaten._labels.encoding import (
     to_msgpack as to_msgpack,
 )
 from sambaten._labels.ordering import shortest_first as shortest_first
-from sambaten._labels.table import Labels as Labels
+from sambaten._labels.sequence import Labels as Labels

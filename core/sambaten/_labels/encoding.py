@@ -5,12 +5,13 @@ import json
 import numpy as np
 from numpy.typing import NDArray
 
-from sambaten._labels.table import Labels
+from sambaten._labels.sequence import Labels
 from sambaten._types import Ints
 
 # msgpack's first bytes of a text: the length is added to the first, and follows the others.
 _TINY, _SHORT, _LONG = 0xA0, 0xD9, 0xDA
 _MOST_TINY, _MOST_SHORT = 31, 255
+_BYTES_AT_ONCE = 2**17
 
 
 def to_msgpack(labels: Labels) -> bytes:
@@ -35,7 +36,12 @@ def from_msgpack(data: memoryview, count: int) -> tuple[Labels, int] | None:
     raw = np.frombuffer(data[: 130 * count], np.uint8)
     if found := _of_one_length(raw, count):
         return found
-    heads = np.flatnonzero(raw >= 0x80)[: count + 1]
+    heads = np.zeros(0, np.int64)
+    for first in range(0, len(raw), _BYTES_AT_ONCE):
+        if len(heads) <= count:
+            heads = np.append(
+                heads, first + np.flatnonzero(raw[first : first + _BYTES_AT_ONCE] >= 0x80)
+            )
     heads, after = heads[:count], heads[count:]
     if not 0 < count == len(heads) or heads[0] or heads[-1] + 1 >= len(raw):
         return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._labels.table import Labels
+from sambaten._labels.sequence import Labels
 from sambaten._types import Ints
 
 _FEW = 200  # labels, for which Python's own sort is quicker

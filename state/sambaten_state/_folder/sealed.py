@@ -22,6 +22,7 @@ from sambaten_state._schema import FORMAT_VERSION
 
 # The seal is the same in every format version, so a newer file is never taken for a damaged one.
 SEAL_BYTES = 512
+_WORTH_TWO_SYNCS = 2**26  # bytes
 
 
 def _seal(digest: str) -> bytes:
@@ -54,7 +55,8 @@ def write(pieces: Sequence[memoryview], file: BinaryIO) -> None:
     def store() -> None:
         file.seek(SEAL_BYTES)
         file.writelines(pieces)
-        flush()
+        if file.tell() > _WORTH_TWO_SYNCS:
+            flush()
 
     def add_up() -> None:
         for piece in pieces:

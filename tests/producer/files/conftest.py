@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from sambaten_producer._files import decoding, runs, sorting, spill
+from sambaten_producer._files import decoding, runs, sorting, spill, vocabulary
 from tests.support.files import read_content
 
 
@@ -21,5 +21,6 @@ def little_memory(monkeypatch):
         monkeypatch.setattr(sorting, "MERGE_ROWS", 200)
         monkeypatch.setattr(sorting, "LEAST_BLOCK", 7)
         monkeypatch.setattr(spill, "MEMORY_BYTES", 100)
+        monkeypatch.setattr(vocabulary, "MANY_LABELS", 5)
 
     return shrink

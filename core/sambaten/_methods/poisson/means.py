@@ -6,7 +6,7 @@ import numpy as np
 
 from sambaten._algebra import SparseTensor, Strata, lifts, rates_at, tall_product
 from sambaten._methods.poisson import effort
-from sambaten._methods.poisson.predict import Fit
+from sambaten._methods.poisson.predict import Components
 from sambaten._methods.poisson.tallies import Tallies
 from sambaten._methods.protocol import Step
 from sambaten._types import Floats, State
@@ -82,7 +82,7 @@ class Means:
         self._bits = self._bits + np.array([bits * count, count])
         return bits
 
-    def note_fit(self, fit: Fit, time: Floats, step: Step) -> None:
+    def note_fit(self, fit: Components, time: Floats, step: Step) -> None:
         gains = fit.explained(step.batch.tensor.to_sparse(), time)
         energies = step.data.energies(step.batch.rows[-1])
         self._fit = self._fit + np.array([gains, energies]) @ step.batch.weights

@@ -18,7 +18,7 @@ from sambaten._methods.poisson.means import Means
 from sambaten._methods.poisson.merge import fold_in, history_of, merge, plan
 from sambaten._methods.poisson.naming import GroupIds
 from sambaten._methods.poisson.polish import polish, retire, shares_of, strata_of
-from sambaten._methods.poisson.predict import Fit, habitual_rows, predict_counts
+from sambaten._methods.poisson.predict import Components, habitual_rows, predict_counts
 from sambaten._methods.poisson.rank import rank_by_hidden_cells
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
 from sambaten._methods.poisson.sample import sample
@@ -86,7 +86,7 @@ class PoissonMethod:
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
         assert self._begun is not None
         tallies, known = self._tallies, self._begun.known
-        fit = Fit(self._begun.rows[:-1], tallies.mass, tallies.products.grams)
+        fit = Components(self._begun.rows[:-1], tallies.mass, tallies.products.grams)
         past = tallies.time.rows(habitual_rows(earlier))
         return predict_counts(fit, known.strata.cells, known.tallies[-1], past)
 
@@ -238,7 +238,9 @@ class PoissonMethod:
         tallies = self._tallies
         groups = tallies.groups(step.rank)
         *entities, time = (tall_product(own, groups) for own in rows)
-        fit = Fit(entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups)
+        fit = Components(
+            entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups
+        )
         self._means.note_fit(fit, time, step)
         count = np.count_nonzero(groups.any(axis=0))
         groups, explained = groups[:, :count], self._means.explained * step.data.weighted_energy

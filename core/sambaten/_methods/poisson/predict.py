@@ -17,7 +17,7 @@ _SUDDEN = 8.0  # times a component's habitual mass per slice; no more than that 
 _NOISE = 2.0  # standard deviations
 
 
-class Fit(NamedTuple):
+class Components(NamedTuple):
     """Components at a batch's entities."""
 
     rows: Sequence[Floats]  # per entity mode: tallies
@@ -40,7 +40,7 @@ class Fit(NamedTuple):
 
 
 def predict_counts(
-    fit: Fit, cells: SparseTensor, time: Floats, past: Floats
+    fit: Components, cells: SparseTensor, time: Floats, past: Floats
 ) -> Iterator[Prediction]:
     """`time` shares each slice among the known components, whose members stay as they were.
 

@@ -1,0 +1,25 @@
+"""The first run on a machine."""
+
+from sambaten import _compiling
+from tests.core import kernel_list
+from tests.support.command import run
+
+
+def test_the_list_names_just_the_kernels_that_a_run_calls():
+    stored = _compiling.LIST.read_text().splitlines()
+    assert stored == kernel_list.lines(), "run python -m tests.core.kernel_list"
+
+
+def test_a_cold_start_says_so_once_and_compiles_for_its_loss_alone(tmp_path):
+    file, cache = tmp_path / "events.csv", tmp_path / "kernels"
+    file.write_text("from,to,time\n" + "".join(f"a{n % 7},b{n % 5},{n}\n" for n in range(200)))
+
+    def fit(state):
+        arguments = "fit", file, "--state", tmp_path / state, "--loss", "poisson", "--workers", 2
+        return run(*arguments, env={"NUMBA_CACHE_DIR": str(cache)}).stderr
+
+    assert fit("first").count("compiling") == 1
+    compiled = {path.name.partition(".")[0] for path in cache.rglob("*.nbi")}
+    assert "em_kernels" in compiled
+    assert not compiled & {"als", "solving", "compress"}
+    assert "compiling" not in fit("second")

@@ -1,0 +1,40 @@
+import threading
+
+import numpy as np
+import pytest
+
+from sambaten import _threads
+
+
+@pytest.fixture(autouse=True)
+def three_threads(monkeypatch):
+    monkeypatch.setattr(_threads, "_threads", 3)
+
+
+def test_items_made_ahead_come_in_order_and_then_their_error():
+    def items():
+        yield from range(50)
+        raise KeyError
+
+    taken = []
+    with pytest.raises(KeyError), _threads.ahead(items(), 4) as ahead:
+        taken.extend(ahead)
+    assert taken == list(range(50))
+
+
+def test_no_more_is_made_ahead_than_was_asked_for():
+    items = iter(range(100))
+    with _threads.ahead(items, 4) as ahead:
+        assert next(ahead) == 0
+    assert next(items) <= 5
+
+
+def test_other_threads_treat_overflows_as_the_caller_does():
+    both = threading.Barrier(2, timeout=60)
+
+    def job():
+        both.wait()
+        return np.geterr()["over"]
+
+    with np.errstate(over="raise"):
+        assert _threads.together(job, job) == ["raise", "raise"]
