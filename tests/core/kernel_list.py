@@ -12,10 +12,13 @@ from sambaten._settings import LOSSES
 def lines():
     command = [sys.executable, "-m", "tests.core.kernel_list"]
     root = Path(__file__).parents[2]
-    called = {
-        loss: set(json.loads(subprocess.check_output([*command, loss], cwd=root)))
-        for loss in LOSSES
-    }
+
+    def called_by(loss):
+        # A callee that has just been compiled goes unnoticed, so that takes a second run.
+        found = json.loads(subprocess.check_output([*command, loss], cwd=root))
+        return set(found or json.loads(subprocess.check_output([*command, loss], cwd=root)))
+
+    called = {loss: called_by(loss) for loss in LOSSES}
     users = {
         line: [loss for loss in LOSSES if line in called[loss]]
         for line in set().union(*called.values())
@@ -31,12 +34,12 @@ def _called_by_the_demo(loss):
     from sambaten_cli._demo.network import write_network
     from sambaten_cli._main import sambaten
 
-    called, original = set(), Dispatcher._compile_for_args
+    called, original = {}, Dispatcher._compile_for_args
 
     def noting(kernel, *arguments):
         signature = tuple(map(kernel.typeof_pyval, arguments))
         module = kernel.__module__.removeprefix("sambaten.")
-        called.add(f"{module} {kernel.__name__} {signature!r}")
+        called[f"{module} {kernel.__name__} {signature!r}"] = kernel
         return original(kernel, *arguments)
 
     Dispatcher._compile_for_args = noting
@@ -54,7 +57,7 @@ def _called_by_the_demo(loss):
             Path(folder, "state"),
         ]
         sambaten.main([*map(str, arguments), "--workers", "0"], standalone_mode=False)
-    return sorted(called)
+    return None if any(kernel.stats.cache_misses for kernel in called.values()) else sorted(called)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,6 @@ def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> N
     chosen = given(ModelSettings, flags) | given(BatchSettings, flags)
     checkpoints, workers = build(CheckpointSettings, flags), build(ExecutorSettings, flags)
 
-    from sambaten._threads import ahead
     from sambaten_cli._input import open_input
     from sambaten_consumer._executors import open_executor
     from sambaten_consumer._pipeline import Streams, feed
@@ -63,7 +62,7 @@ def command(files: tuple[str, ...], state: Path, stream: str, **flags: Any) -> N
                 show(tally.folded + tally.repeated + tally.refused, source.events)
                 return not stop.is_set()
 
-            tally = feed(pipeline, stack.enter_context(ahead(source.messages())), go_on)
+            tally = feed(pipeline, stack.enter_context(source.messages_ahead()), go_on)
     tally.repeated += source.known_events
     if stop.is_set():
         raise SambatenError("interrupted; progress is saved: run the same command to go on")

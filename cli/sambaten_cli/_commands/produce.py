@@ -107,7 +107,6 @@ def _refuse_unused(kind: str) -> None:
 def _send_files(
     paths: Sequence[str], kafka: Kafka, stream: str, inputs: InputSettings, *, plain: bool
 ) -> None:
-    from sambaten._threads import ahead
     from sambaten_producer._cluster import Cluster
     from sambaten_producer._files import open_file
     from sambaten_producer._sender import Sender
@@ -126,7 +125,7 @@ def _send_files(
             for note in data.notes:
                 _tell(note, plain)
             sent = 0
-            with progress_bar("Sending") as show, ahead(data.messages()) as messages:
+            with progress_bar("Sending") as show, data.messages_ahead() as messages:
                 for message in messages:
                     sender.send(message)
                     sent += sum(part.events for part in message.parts)

@@ -9,7 +9,7 @@ The messages depend only on the events: not on the order of the rows, nor on how
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from sambaten import InputError
 from sambaten._fields import duration_text
+from sambaten._threads import ahead
 from sambaten._wire import Layout, Message, check_stream_name
 from sambaten_producer._files.checking import EventReader
 from sambaten_producer._files.columnar import memory_table
@@ -37,6 +38,7 @@ from sambaten_producer._settings import InputSettings
 _Path: TypeAlias = str | os.PathLike[str]
 
 _DAY = 86_400
+_WORTH_A_THREAD = 2_000_000  # cells; with small batches, two threads mostly wait for the GIL
 _CONSTANT_EVENTS = 10  # so many with one label show that a column was guessed wrongly
 
 
@@ -58,6 +60,11 @@ class FileSource:
     @property
     def slices(self) -> int:
         return sum(len(delivery.cells.slice_ends) for delivery in self.deliveries)
+
+    def messages_ahead(self) -> AbstractContextManager[Iterator[Message]]:
+        """Those of a large input are packed on another thread, while earlier ones are used."""
+        large = sum(len(delivery.cells) for delivery in self.deliveries) >= _WORTH_A_THREAD
+        return ahead(self.messages()) if large else nullcontext(self.messages())
 
     def messages(self) -> Iterator[Message]:
         """In time order, each under 900 kB when encoded. May be called again."""
