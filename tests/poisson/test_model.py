@@ -260,6 +260,17 @@ def test_a_bad_update_is_rejected_and_its_events_are_kept(monkeypatch):
     assert full(found).sum(axis=(0, 1)) == pytest.approx(array.sum(axis=(0, 1)), rel=1e-3)
 
 
+def test_unsound_shares_never_reach_the_retired_tallies(monkeypatch):
+    array, model = groups([(0, 30)], 30), counting(rank=2, summary_nonzeros=1200)
+    fold_all(model, array[..., :10])
+    with monkeypatch.context() as patch:
+        patch.setattr(em, "sweeps", lambda *given: given[3][0].fill(np.nan))
+        [update] = fold_all(model, array[..., :20], first=10)
+    assert update.rejected and update.totals.retired_slices
+    assert not fold_all(model, array, first=20)[0].rejected
+    assert np.isfinite(reloaded(model).snapshot().weights).all()
+
+
 def test_a_celebrity_names_no_group():
     array = groups([(0, 40)] * 3, 40, size=37, noise=0)
     array[:36, 36] = 6

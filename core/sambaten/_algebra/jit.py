@@ -1,6 +1,5 @@
 """Compiles kernels, and keeps the machine code on disk so that each is compiled once."""
 
-import fcntl
 import os
 import stat
 import tempfile
@@ -13,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -49,7 +49,7 @@ def _cached(function: _Function, **options: bool) -> _Function:
 def is_cached(compiled: Any, signature: Any) -> bool | None:
     """None if there is no cache."""
     cache = compiled._cache
-    return cache.has(signature, compiled.targetctx) if isinstance(cache, _Cache) else None
+    return cache.has(signature) if isinstance(cache, _Cache) else None
 
 
 def compile_if_free(compiled: Any, signature: Any) -> None:
@@ -69,19 +69,25 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
-    def has(self, signature: Any, context: Any) -> bool:
-        return self._index_key(signature, context.codegen()) in self._cache_file._load_index()
+    def has(self, signature: Any) -> bool:
+        key = self._index_key(signature, cpu_target.target_context.codegen())
+        return key in self._cache_file._load_index()
 
     def in_turn(self, compile_: Callable[[Any], Any], signature: Any) -> Any:
-        with global_compiler_lock, self.turn(_PATIENCE_SECONDS):
-            return compile_(signature)
+        with global_compiler_lock:
+            if self.has(signature):
+                return compile_(signature)
+            with self.turn(_PATIENCE_SECONDS):
+                return compile_(signature)
 
     @contextmanager
     def turn(self, patience: float) -> Iterator[bool]:
         """Whether the turn is ours. Hold the compiler's lock first."""
         before, deadline = self._ours, time.monotonic() + patience
         with ExitStack() as stack:
-            with suppress(OSError):  # without locks, each process does all the work
+            with suppress(OSError, ImportError):  # without locks, each process does all the work
+                import fcntl
+
                 path = os.path.join(self.cache_path, f"{self._impl.filename_base}.lock")
                 lock = stack.enter_context(open(path, "ab"))
                 while not self._ours:

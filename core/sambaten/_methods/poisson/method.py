@@ -17,7 +17,7 @@ from sambaten._methods.poisson.match import match
 from sambaten._methods.poisson.means import Means
 from sambaten._methods.poisson.merge import fold_in, history_of, merge, plan
 from sambaten._methods.poisson.naming import GroupIds
-from sambaten._methods.poisson.polish import polish, retire, shares_of, strata_of
+from sambaten._methods.poisson.polish import polish, retire, shares_of, strata_of, verify
 from sambaten._methods.poisson.predict import Components, habitual_rows, predict_counts
 from sambaten._methods.poisson.rank import rank_by_hidden_cells
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
@@ -95,6 +95,7 @@ class PoissonMethod:
         assert begun is not None
         events: Floats = np.zeros((len(step.batch.weights), tallies.width))
         rows, drawn, bits = begun.rows, [drawn.rows for drawn in begun.samples], None
+        # After a rejected merge the summary is still polished, and its old slices still retire.
         try:
             try:
                 if begun.samples:
@@ -230,6 +231,7 @@ class PoissonMethod:
             leaving = data.block(step.leaving)
             rows = tallies.rows(leaving)
             run = shares_of(tallies, leaving, rows, data, self._means.prior)
+            verify(run)
             self._retired.add(leaving, run, rows, tallies.mass, data, step.random)
             del rows
             retire(tallies, leaving, run)
