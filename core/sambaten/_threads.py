@@ -131,7 +131,7 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
 
 
 @contextmanager
-def ahead(items: Iterator[_Item], most: int = 32) -> Iterator[Iterator[_Item]]:
+def ahead(items: Iterator[_Item], most: int) -> Iterator[Iterator[_Item]]:
     """The same items, of which another thread makes up to `most` in advance. None is None."""
 
     def taken() -> Iterator[_Item]:

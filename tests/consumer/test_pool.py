@@ -132,5 +132,9 @@ def test_workers_are_asked_for_only_once_tasks_have_been_waited_for():
             future.result()
         assert executor.submit(whereabouts).result()[0] == os.getpid()
         assert not pool._idle
-        executor.submit(time.sleep, 1.0).result()
+        executor.submit(time.sleep, 1.0).result()  # as if it compiled
+        assert executor.submit(whereabouts).result()[0] == os.getpid()
+        assert not pool._idle
+        for _ in range(8):
+            executor.submit(time.sleep, 0.2).result()
         assert running_workers(executor) != [os.getpid()]

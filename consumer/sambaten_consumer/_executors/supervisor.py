@@ -18,6 +18,7 @@ _Result = TypeVar("_Result")
 PATIENCE_SECONDS = 20.0
 TIMES_THE_LONGEST = 10
 _BEARABLE = 0.25  # of the time, spent waiting for tasks: workers would save too little of that
+_LONGEST_COUNTED = 0.25  # seconds of one wait: a task may be slow once, for compiling a kernel
 _FORGETTING = 0.9  # per task, so that one stall of this process is not remembered for ever
 
 
@@ -93,8 +94,8 @@ class Supervisor(Executor):
     def _note_wait(self, seconds: float) -> None:
         before, self._last_wait = self._last_wait, time.monotonic()
         if self._waited < self._alone_for:
-            bearable = _BEARABLE * (self._last_wait - before)
-            self._waited = max(0.0, self._waited + seconds - bearable)
+            counted, busy = min(seconds, _LONGEST_COUNTED), self._last_wait - before - seconds
+            self._waited = max(0.0, self._waited + counted - _BEARABLE * (counted + busy))
 
     def _alone(self, call: Callable[[], _Result]) -> _Result:
         with self._here:

@@ -20,8 +20,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra.em_kernels import STRIP, share_by_slice, sweeps
+from sambaten._algebra.em_kernels import sweeps
 from sambaten._algebra.lanes import aligned_empty
+from sambaten._algebra.sharing import STRIP, share_by_slice
 from sambaten._algebra.strata import Strata
 from sambaten._algebra.tall import by_rows
 from sambaten._algebra.tickets import new_desk

@@ -1,30 +1,24 @@
-"""The passes of an EM sweep; `em` gives the formulas. Widths are whole strips."""
-
-from typing import Any
+"""Whole EM sweeps, and their passes over rows; `em` gives the formulas. Widths are whole strips."""
 
 import numpy as np
 
-from sambaten._algebra.jit import allocating_kernel, inlined, kernel
+from sambaten._algebra.jit import allocating_kernel, kernel
 from sambaten._algebra.lanes import (
     add_scaled,
     filled,
     lane_sum,
     load,
     multiply,
-    prefetch,
     roots,
     store,
     zeros,
 )
-from sambaten._algebra.strata import AHEAD
+from sambaten._algebra.sharing import STRIP, TINY, share
 from sambaten._algebra.tickets import DONE, DRAWN, add_to, wait_for
 from sambaten._types import Floats, Ints
 
-STRIP = 16  # columns: a cache line of floats
-
 _CHUNK = 32  # rows; a power of two
 _LEAST_SHARE = 1e-12  # of the mass; a lighter component is given up
-_TINY = np.float32(1e-34)  # below any sum of terms, and no value over it overflows
 
 
 @kernel
@@ -73,7 +67,7 @@ def sweeps(
             stratum = task - before_strata
             wait_for(desk, ticket - stratum % parts)
             first, last, shift = starts[stratum], starts[stratum + 1], stratum % parts * copied
-            _share(rows, values, weights, time, terms, tallies, first, last, shift)
+            share(rows, values, weights, time, terms, tallies, first, last, shift)
         add_to(desk, DONE, 1)
     wait_for(desk, count * per_sweep + 1)
 
@@ -172,132 +166,9 @@ def _entity_terms(
                     )
                 store(terms, at, lift)
                 sums = add_scaled(sums, 1, lift)
-            scales[row & _CHUNK - 1] = np.float32(1) / (lane_sum(sums) + _TINY)
+            scales[row & _CHUNK - 1] = np.float32(1) / (lane_sum(sums) + TINY)
         for row in range(first, last):
             scale = scales[row & _CHUNK - 1]
             for column in range(0, width, STRIP):
                 at = row * width + column
                 store(terms, at, add_scaled(filled(floor, zero), scale, load(terms, at, zero)))
-
-
-@allocating_kernel
-def _share(
-    rows: Ints,
-    values: Floats,
-    weights: Floats,
-    first_slice: int,
-    terms: Floats,
-    tallies: Floats,
-    first: int,
-    last: int,
-    shift: int,
-) -> None:
-    """Share out these cells. From the third mode on, their tallies lie `shift` rows further."""
-    cells, width = (rows, values, weights, first_slice, first, last), terms.shape[1]
-    if width == 16:
-        _share_whole(cells, terms, tallies, shift, zeros(terms, 16))
-    elif width == 32:
-        _share_whole(cells, terms, tallies, shift, zeros(terms, 32))
-    else:
-        _share_in_strips(cells, terms, tallies, shift, width)
-
-
-@inlined
-def _share_whole(
-    cells: tuple[Ints, Floats, Floats, int, int, int],
-    terms: Floats,
-    tallies: Floats,
-    shift: int,
-    zero: Any,
-) -> None:
-    """A row fits in the registers. So do a slice's terms and sums, while its cells last."""
-    rows, values, weights, first_slice, first, last = cells
-    width, time, cell = terms.shape[1], rows.shape[1] - 1, np.uint64(first)
-    while cell < np.uint64(last):
-        when = rows[cell, time]
-        own, sums, weight = load(terms, when * width, zero), zero, weights[when - first_slice]
-        while cell < np.uint64(last) and rows[cell, time] == when:
-            one, two, soon = rows[cell, 0] * width, rows[cell, 1] * width, cell + np.uint64(AHEAD)
-            for mode in range(2):
-                prefetch(terms, rows[soon, mode] * width, zero)
-                prefetch(tallies, rows[soon, mode] * width, zero)
-            product = multiply(multiply(load(terms, one, zero), load(terms, two, zero)), own)
-            for mode in range(2, time):
-                product = multiply(product, load(terms, rows[cell, mode] * width, zero))
-            value = values[cell] / (lane_sum(product) + _TINY)
-            sums, weighted = add_scaled(sums, value, product), value * weight
-            store(tallies, one, add_scaled(load(tallies, one, zero), weighted, product))
-            store(tallies, two, add_scaled(load(tallies, two, zero), weighted, product))
-            for mode in range(2, time):
-                at = (rows[cell, mode] + shift) * width
-                store(tallies, at, add_scaled(load(tallies, at, zero), weighted, product))
-            cell += np.uint64(1)
-        at = (when + shift) * width
-        store(tallies, at, add_scaled(load(tallies, at, zero), 1, sums))
-
-
-@inlined
-def _share_in_strips(
-    cells: tuple[Ints, Floats, Floats, int, int, int],
-    terms: Floats,
-    tallies: Floats,
-    shift: int,
-    width: int,
-) -> None:
-    rows, values, weights, first_slice, first, last = cells
-    zero, time = zeros(terms, 16), rows.shape[1] - 1
-    products = np.empty(width, np.float32)
-    for cell in range(np.uint64(first), np.uint64(last)):
-        one, two, when = rows[cell, 0] * width, rows[cell, 1] * width, rows[cell, time] * width
-        soon, sums = cell + np.uint64(AHEAD), zero
-        for column in range(0, width, STRIP):
-            for mode in range(2):
-                prefetch(terms, rows[soon, mode] * width + column, zero)
-                prefetch(tallies, rows[soon, mode] * width + column, zero)
-            product = multiply(load(terms, one + column, zero), load(terms, two + column, zero))
-            product = multiply(product, load(terms, when + column, zero))
-            for mode in range(2, time):
-                product = multiply(product, load(terms, rows[cell, mode] * width + column, zero))
-            store(products, column, product)
-            sums = add_scaled(sums, 1, product)
-        inverse = np.float32(1) / (lane_sum(sums) + _TINY)
-        value = values[cell]
-        weighted = value * weights[np.uint64(rows[cell, time] - first_slice)]
-        for column in range(0, width, STRIP):
-            shares = add_scaled(zero, inverse, load(products, column, zero))
-            at = when + shift * width + column
-            store(tallies, at, add_scaled(load(tallies, at, zero), value, shares))
-            at = one + column
-            store(tallies, at, add_scaled(load(tallies, at, zero), weighted, shares))
-            at = two + column
-            store(tallies, at, add_scaled(load(tallies, at, zero), weighted, shares))
-            for mode in range(2, time):
-                at = (rows[cell, mode] + shift) * width + column
-                store(tallies, at, add_scaled(load(tallies, at, zero), weighted, shares))
-
-
-@allocating_kernel
-def share_by_slice(
-    rows: Ints, values: Floats, first_slice: int, terms: Floats, sums: Floats, first: int, last: int
-) -> None:
-    """As `_share`, for the slices alone."""
-    width, zero, time = terms.shape[1], zeros(terms, 16), rows.shape[1] - 1
-    products = np.empty(width, np.float32)
-    for cell in range(first, last):
-        total = zero
-        for column in range(0, width, STRIP):
-            product = load(terms, rows[cell, time] * width + column, zero)
-            for mode in range(time):
-                prefetch(terms, rows[cell + AHEAD, mode] * width + column, zero)
-                product = multiply(product, load(terms, rows[cell, mode] * width + column, zero))
-            store(products, column, product)
-            total = add_scaled(total, 1, product)
-        inverse, at = (
-            np.float32(1) / (lane_sum(total) + _TINY),
-            (rows[cell, time] - first_slice) * width,
-        )
-        for column in range(0, width, STRIP):
-            shares = add_scaled(zero, inverse, load(products, column, zero))
-            store(
-                sums, at + column, add_scaled(load(sums, at + column, zero), values[cell], shares)
-            )

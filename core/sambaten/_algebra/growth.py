@@ -19,9 +19,13 @@ def with_room(array: NDArray[Any], rows: int) -> NDArray[Any]:
     return larger
 
 
-def move_to_front(array: NDArray[Any], rows: Ints, size: int | None = None) -> None:
-    """Move these rows, which ascend, to the front, and zero the others of the first `size`."""
+def move_to_front(array: NDArray[Any], rows: Ints) -> None:
+    """Move these rows, which ascend, to the front, and zero all others."""
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         part = rows[first : first + _ROWS_AT_ONCE]
         array[first : first + len(part)] = array.take(part, axis=0)
-    array[len(rows) : size] = 0
+    for first in range(len(rows), len(array), _ROWS_AT_ONCE):
+        if (
+            part := array[first : first + _ROWS_AT_ONCE]
+        ).any():  # room never written takes no memory
+            part[:] = 0

@@ -83,7 +83,7 @@ class LazyFactor:
 
     def keep(self, rows: Ints) -> None:
         _move_written(self._stored, self._epochs, rows.astype(np.int32))
-        move_to_front(self._epochs, rows, self.size)
+        move_to_front(self._epochs, rows)
         self.size = len(rows)
 
     def state(self) -> State:

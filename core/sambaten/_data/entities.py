@@ -81,8 +81,8 @@ class Entities:
         return self._batches - self._seen[: len(self)]
 
     def keep(self, rows: Ints) -> None:
-        move_to_front(self._importance, rows, len(self))
-        move_to_front(self._seen, rows, len(self))
+        move_to_front(self._importance, rows)
+        move_to_front(self._seen, rows)
         self._index.keep(rows)
 
     def state(self) -> State:

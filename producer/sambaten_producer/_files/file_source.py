@@ -38,6 +38,7 @@ from sambaten_producer._settings import InputSettings
 _Path: TypeAlias = str | os.PathLike[str]
 
 _DAY = 86_400
+_AHEAD = 100  # messages: about a batch of a million events
 _WORTH_A_THREAD = 2_000_000  # cells; with small batches, two threads mostly wait for the GIL
 _CONSTANT_EVENTS = 10  # so many with one label show that a column was guessed wrongly
 
@@ -64,7 +65,7 @@ class FileSource:
     def messages_ahead(self) -> AbstractContextManager[Iterator[Message]]:
         """Those of a large input are packed on another thread, while earlier ones are used."""
         large = sum(len(delivery.cells) for delivery in self.deliveries) >= _WORTH_A_THREAD
-        return ahead(self.messages()) if large else nullcontext(self.messages())
+        return ahead(self.messages(), _AHEAD) if large else nullcontext(self.messages())
 
     def messages(self) -> Iterator[Message]:
         """In time order, each under 900 kB when encoded. May be called again."""

@@ -11,7 +11,7 @@ LEARNING = Doubt(time=1.0, pairs=4.0)
 DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
-KNOWN_SWEEPS, MERGE_SWEEPS = 2, 3
+KNOWN_SWEEPS, MERGE_SWEEPS, POLISH_SWEEPS = 2, 3, 4
 SAMPLE_CELLS = 30_000
 
 # From so many nonzeros on, a batch's time goes into passes over its rows, and it makes fewer. Its
@@ -30,10 +30,6 @@ def sample_sweeps(batch_nonzeros: int) -> int:
 def free_columns(batch_nonzeros: int, width: int) -> int:
     """Those that are cleared for the candidates of a large batch. A small one's get new columns."""
     return 0 if batch_nonzeros < LARGE else width // 8
-
-
-def polish_sweeps(nonzeros: int) -> int:
-    return 4 if nonzeros < 4 * LARGE else 3
 
 
 def polish_credit(batch_nonzeros: int) -> int:

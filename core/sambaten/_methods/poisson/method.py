@@ -95,23 +95,15 @@ class PoissonMethod:
         assert begun is not None
         events: Floats = np.zeros((len(step.batch.weights), tallies.width))
         rows, drawn, bits = begun.rows, [drawn.rows for drawn in begun.samples], None
-        # After a rejected merge the summary is still polished, and its old slices still retire.
         try:
-            try:
-                if begun.samples:
-                    events, bits = self._learn(step, begun)
-            finally:
-                del begun
-                with step.timed("polish"):
-                    self._polish(step, rows)
-            with step.timed("score"):
-                return replace(
-                    self._progress(step, rows, events), samples=drawn, bits_per_event=bits
-                )
-        finally:
-            rows.clear()
+            if begun.samples:
+                events, bits = self._learn(step, begun)
+        finally:  # after a rejected merge too
+            del begun
             with step.timed("polish"):
-                self._retire(step)
+                self._polish(step, rows)
+        with step.timed("score"):
+            return replace(self._progress(step, rows, events), samples=drawn, bits_per_event=bits)
 
     def snapshot(self, data: StreamData, rank: int) -> Snapshot:
         return distil(self._tallies, self._retired, self._ids, self._means, data, rank)
@@ -210,31 +202,36 @@ class PoissonMethod:
         )
 
     def _polish(self, step: Step, rows: list[Floats]) -> None:
-        """Whenever the batches' budgets of work add up to its cost, and before slices retire.
+        """Retire the slices that leave, and polish once the batches' budgets add up to its cost.
 
         Keeps the batch's `rows` up to date.
         """
         data, tallies, prior = step.data, self._tallies, self._means.prior
         self._credit += effort.polish_credit(step.batch.tensor.nonzeros)
         cost = effort.polish_cost(data.summary_nonzeros, sum(data.sizes), len(data.summary_rows))
-        last_chance = len(step.leaving) and step.batch.tensor.nonzeros < effort.LARGE
-        if last_chance or self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES:
+        due = self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES
+        slices, leaving = data.summary_rows, step.leaving
+        if len(leaving) and step.batch.tensor.nonzeros >= effort.LARGE:
+            self._retire(step)
+            slices, leaving = np.setdiff1d(slices, leaving, assume_unique=True), leaving[:0]
+        if len(leaving) or (due and len(slices)):
             self._credit = 0
             rows.clear()
-            polish(tallies, data, prior)
+            polish(tallies, data.block(slices), data, prior)
+            if len(leaving):
+                self._retire(step)
             rows += tallies.rows(step.batch)
         tallies.measure(data)
 
     def _retire(self, step: Step) -> None:
-        if len(step.leaving):
-            data, tallies = step.data, self._tallies
-            leaving = data.block(step.leaving)
-            rows = tallies.rows(leaving)
-            run = shares_of(tallies, leaving, rows, data, self._means.prior)
-            verify(run)
-            self._retired.add(leaving, run, rows, tallies.mass, data, step.random)
-            del rows
-            retire(tallies, leaving, run)
+        data, tallies = step.data, self._tallies
+        leaving = data.block(step.leaving)
+        rows = tallies.rows(leaving)
+        run = shares_of(tallies, leaving, rows, data, self._means.prior)
+        verify(run)
+        self._retired.add(leaving, run, rows, tallies.mass, data, step.random)
+        del rows
+        retire(tallies, leaving, run)
 
     def _progress(self, step: Step, rows: list[Floats], events: Floats) -> Progress:
         tallies = self._tallies
