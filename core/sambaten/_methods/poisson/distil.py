@@ -32,11 +32,11 @@ _CONVERGING, _SWEEP_COST = 60_000_000, 5000  # in the same unit: a budget, and a
 _SMALL = 100_000  # a larger summary gets less of that budget
 _HUGE = 3 * _FULL_EFFORT  # from here on, the first joins have no sweeps between
 _ROWS_AT_ONCE = 8192
-_Result = TypeVar("_Result")
 _SETTLED = 2e-4  # the part of the tallies that still moves in a sweep
 _RESHARING_EVERY = 2
 _OLD_SAY = 0.3  # how much an entity's retired tallies count in deciding where they belong
 _OPENNESS = 0.1  # the part of a retired column that may go to any component at each sharing
+_Result = TypeVar("_Result")
 
 
 class Refit:
@@ -154,10 +154,15 @@ class Refit:
         self.link = np.where(totals > 0, sums / np.maximum(totals, 1e-300), self.link).astype("f")
         self.run.remember(Past(history, self._mass @ self.link))
 
+    def rest(self) -> None:
+        """Give up the memory that only sweeps need."""
+        self.run.rest()
+        self.run.remember(None)
+        self._fixed = []
+
     def empty(self) -> None:
-        """Give up its memory."""
         self.run.empty()
-        self._fixed, self._shared = [], []
+        self._shared = []
 
     def _past(self) -> Past | None:
         rows = [
@@ -201,6 +206,10 @@ def _published(
     rank, held = len(ids), fit.summary.rows[-1]
     mass, link = fit.run.mass[:rank], fit.link[:, :rank].astype(float)
     floor = fit.run.prior / (mass.sum() or 1)
+    time = fit.time()[:, :rank].astype(float)
+    events = retired.events.rows(np.arange(len(time))) @ link
+    events[held] = events_by_slice(fit.run, fit.summary, data.sums(fit.summary), data)[:, :rank]
+    fit.rest()
     entities = [np.empty((size, rank)) for size in data.sizes]
 
     def smooth(mode: int, span: slice) -> None:
@@ -209,9 +218,6 @@ def _published(
 
     for mode in range(len(entities)):
         fit.by_spans(smooth, mode)
-    time = fit.time()[:, :rank].astype(float)
-    events = retired.events.rows(np.arange(len(time))) @ link
-    events[held] = events_by_slice(fit.run, fit.summary, data.sums(fit.summary), data)[:, :rank]
     time_link, events_link = (half @ link for half in np.hsplit(retired.archive_link, 2))
     shares = EventFigures(
         by_slice=events,

@@ -212,6 +212,7 @@ class PoissonMethod:
         due = self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES
         slices, leaving = data.summary_rows, step.leaving
         if len(leaving) and step.batch.tensor.nonzeros >= effort.LARGE:
+            rows.clear()  # reading them again costs less than their memory
             self._retire(step)
             slices, leaving = np.setdiff1d(slices, leaving, assume_unique=True), leaving[:0]
         if len(leaving) or (due and len(slices)):
@@ -220,7 +221,7 @@ class PoissonMethod:
             polish(tallies, data.block(slices), data, prior)
             if len(leaving):
                 self._retire(step)
-            rows += tallies.rows(step.batch)
+        rows[:] = rows or tallies.rows(step.batch)
         tallies.measure(data)
 
     def _retire(self, step: Step) -> None:
