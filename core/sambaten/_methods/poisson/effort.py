@@ -12,6 +12,7 @@ DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
 KNOWN_SWEEPS, MERGE_SWEEPS, POLISH_SWEEPS = 2, 3, 4
+LAST_POLISH_SWEEPS = 6  # before slices retire, whose shares can then not be revised
 SAMPLE_CELLS = 30_000
 
 # From so many nonzeros on, a batch's time goes into passes over its rows, and it makes fewer. Its

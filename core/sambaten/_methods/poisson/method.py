@@ -218,7 +218,8 @@ class PoissonMethod:
         if len(leaving) or (due and len(slices)):
             self._credit = 0
             rows.clear()
-            polish(tallies, data.block(slices), data, prior)
+            sweeps = effort.LAST_POLISH_SWEEPS if len(leaving) else effort.POLISH_SWEEPS
+            polish(tallies, data.block(slices), data, prior, sweeps)
             if len(leaving):
                 self._retire(step)
         rows[:] = rows or tallies.rows(step.batch)

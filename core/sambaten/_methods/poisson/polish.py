@@ -16,7 +16,7 @@ def strata_of(block: Block, data: StreamData) -> Strata:
     return Strata(block.tensor, block.weights, data.layout.undirected)
 
 
-def polish(tallies: Tallies, summary: Block, data: StreamData, prior: float) -> None:
+def polish(tallies: Tallies, summary: Block, data: StreamData, prior: float, sweeps: int) -> None:
     """Revise the summary's shares, each of which was made by the components of its day."""
     run = EM(strata_of(summary, data), tallies.width, prior)
     outside = tallies.lift_out(summary, tallies.rows(summary, into=run.tallies))
@@ -24,7 +24,7 @@ def polish(tallies: Tallies, summary: Block, data: StreamData, prior: float) -> 
         fixed = [table.rows(r) for table, r in zip(tallies.retired, summary.rows, strict=False)]
         hold_fixed(run, Past(fixed, tallies.retired_mass))
         del fixed
-    run.sweep(effort.POLISH_SWEEPS, effort.LEARNING)
+    run.sweep(sweeps, effort.LEARNING)
     verify(run)
     for table in tallies.entities:
         table.reset()
