@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -37,14 +38,14 @@ class Program(NamedTuple):
         began, peak = time.perf_counter(), 0
         with tempfile.TemporaryFile() as log:
             process = subprocess.Popen(command, env=env, stdout=log, stderr=log)
-            while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            while process.poll() is None:
                 peak = max(peak, _resident(process.pid))
                 time.sleep(0.02)
-            seconds, process.returncode = time.perf_counter() - began, ended[1]
+            seconds = time.perf_counter() - began
             if process.returncode:
                 log.seek(0)
                 raise RuntimeError(f"{command} failed: {log.read()[-2000:].decode()}")
-        return Spent(seconds, max(peak, 1024 * ended[2].ru_maxrss) / 1e9)
+        return Spent(seconds, peak / 1e9)
 
     def fit(self, *arguments: object) -> Spent:
         with tempfile.TemporaryDirectory() as state:
@@ -71,10 +72,12 @@ def in_turns(runs: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, 
 
 
 def _resident(pid: int) -> int:
-    total = 0
+    """Now with the workers, or at its own peak. `ru_maxrss` would include its parent's."""
     with contextlib.suppress(psutil.Error, OSError):
         # Reading these lists costs far less than psutil's search through all processes.
         lists = Path(f"/proc/{pid}/task").glob("*/children")
-        for own in pid, *(int(child) for path in lists for child in path.read_text().split()):
-            total += psutil.Process(own).memory_info().rss
-    return total
+        family = [pid, *(int(child) for path in lists for child in path.read_text().split())]
+        peak = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+        now = sum(psutil.Process(own).memory_info().rss for own in family)
+        return max(now, 1024 * int(peak[1]) if peak else 0)
+    return 0

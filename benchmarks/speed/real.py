@@ -17,7 +17,7 @@ from benchmarks.speed import peers
 from benchmarks.speed.commands import CURRENT, RELEASE, Program, in_turns, released
 
 GOALS = {"poisson": 3, "squares": 2}
-# A stream, and flags. The first three leave the pool little to do.
+_LIGHT = 3  # of these streams and flags, the first so many leave the pool little to do
 POOL_CASES = [
     ("higgs", "--loss poisson"),
     ("trolls", "--loss poisson"),
@@ -59,7 +59,7 @@ def measure_pool(run: Run) -> Section:
     header = ["Stream", "Flags", "Seconds, default", "With `--workers 0`", "Ratio"]
     targets = [
         at_least("`--workers 0` over the default: the least ratio", 1, min(ratios)),
-        at_least("the same, with heavy repetitions", 1.25, max(ratios)),
+        at_least("the same, with heavy repetitions", 1.25, min(ratios[_LIGHT:] or ratios)),
     ]
     return Section(pages.table(header, rows), targets)
 

@@ -62,7 +62,8 @@ spec:
             periodSeconds: 10
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "1", memory: 4Gi}
+            # For 2,000 events a second among millions of accounts; see docs/performance.md.
+            requests: {cpu: 250m, memory: 3Gi}
             # The consumer sizes its threads and its pool by the CPU limit.
             limits: {cpu: "2", memory: 4Gi}
           securityContext:
