@@ -18,7 +18,7 @@ from typing import Any
 from numba.core.sigutils import normalize_signature
 
 from sambaten._algebra import compile_if_free, is_cached
-from sambaten._threads import thread_count
+from sambaten._threads import importing, thread_count
 
 LIST = Path(__file__).with_name("kernels.txt")
 _MOST_HELPERS = 5
@@ -33,7 +33,8 @@ def prepare(use: str) -> None:
     with _lock:
         if use in _ready:
             return
-        kernels = _listed(use)
+        with importing:
+            kernels = _listed(use)
         if missing := sum(is_cached(*kernel) is False for kernel in kernels):
             _compile(use, kernels, missing)
         for compiled, signature in kernels:

@@ -21,6 +21,10 @@ _WORK_PER_ITEM = 30_000
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+# Held for a late import of the compiler or the kernels. Two threads that enter one package at
+# different modules would each wait for the other.
+importing = threading.RLock()
+
 _threads: int | None = None
 _blas_lock = threading.Lock()
 _blas_holders = 0

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from sambaten._settings import ModelSettings
 from sambaten._snapshot import Segment, Snapshot, Totals, Update
+from sambaten._threads import importing
 from sambaten._wire import Layout, Message
 from sambaten_consumer._pipeline import recorded
 from sambaten_consumer._pipeline.admission import check_counts, check_layout, split_late
@@ -38,13 +39,15 @@ _LEAP = (
 
 def new_model(settings: ModelSettings, layout: Layout) -> "Model":
     """Imported late, so that a wrong call is answered before the compiler has loaded."""
-    from sambaten._model import Model
+    with importing:
+        from sambaten._model import Model
 
-    return Model(settings, layout)
+        return Model(settings, layout)
 
 
 def prepare_kernels(settings: ModelSettings) -> None:
-    from sambaten import _compiling
+    with importing:
+        from sambaten import _compiling
 
     _compiling.prepare(settings.loss if settings.method == "sambaten" else "any")
 

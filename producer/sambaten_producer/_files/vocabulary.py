@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sambaten._labels import Labels, shortest_first
+from sambaten._threads import importing
 from sambaten._types import Ints
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ class Vocabulary:
 
     def number(self, columns: Sequence[pa.Array]) -> Ints:
         if self._index is None and len(self._known) >= MANY_LABELS:
-            from sambaten._label_index import LabelIndex
+            with importing:
+                from sambaten._label_index import LabelIndex
 
             self._index = LabelIndex()
             self._index.add(from_arrow(self._known))
