@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import h5py
 
-from sambaten._threads import run_tasks
+from sambaten._threads import together
 from sambaten._types import State
 from sambaten_state._errors import DamagedError, NewerFormatError
 from sambaten_state._folder import tree
@@ -62,7 +62,7 @@ def write(pieces: Sequence[memoryview], file: BinaryIO) -> None:
         for piece in pieces:
             digest.update(piece)
 
-    run_tasks(lambda k: (store, add_up)[k](), 2)
+    together(store, add_up)
     file.seek(0)
     file.write(_seal(digest.hexdigest()))
     flush()
