@@ -17,7 +17,11 @@ def tune() -> None:
     # would have to be mapped and cleared anew. Only the largest go back: they would leave holes.
     with suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
-        for option, value in (_MMAP_THRESHOLD, 2**23), (_ARENA_MAX, 1), (_TRIM_THRESHOLD, 2**26):
+        for option, value in (
+            (_MMAP_THRESHOLD, 2**24),
+            (_ARENA_MAX, 1),
+            (_TRIM_THRESHOLD, 2**27),
+        ):
             mallopt(option, value)
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that arrays can reuse it
     # BLAS is always held to one thread, and starting its others takes time.

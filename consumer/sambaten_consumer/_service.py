@@ -85,6 +85,7 @@ def consume(job: Job, controls: Controls) -> None:
         if not _await_topic(watch, job, controls.stop):
             return
         watch.refuse_compaction()
+        streams.get_ready()  # while the group is joined
         reader = stack.enter_context(closing(clients.reader()))
         outbox = Outbox(clients, dead_letters, job.consumer.results_topic, metrics)
         stack.enter_context(closing(outbox))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import SparseTensor, Tensor
+from sambaten._algebra import SparseTensor, Tensor, release_memory, reusing_memory
 from sambaten._data import Arrival, Intake, StreamData, gather
 from sambaten._errors import InputError
 from sambaten._methods import (
@@ -75,6 +75,7 @@ class Model:
         return self._fold(arrivals, executor, waiting, timed)
 
     @single_threaded_blas()
+    @reusing_memory()
     def _fold(
         self,
         arrivals: Mapping[int, Arrival],
@@ -82,15 +83,15 @@ class Model:
         waiting: Sequence[int] | None,
         timed: PhaseTimer,
     ) -> Update:
-        data, before = self._data, self.totals
+        data, before, newest = self._data, self.totals, max(arrivals)
         earlier, leaps = len(data.timeline), data.timeline.clock.leaps
         with timed("prepare"):
             intake = self._take_in(arrivals, tuple(map(len, data.modes)))
             data.credit(intake)
-        step, gone = self._begin(intake, (max(arrivals), waiting or ()), executor, timed)
+        step, gone = self._begin(intake, (newest, waiting or ()), executor, timed)
         surprises, progress = self._score_and_update(step, earlier, waiting == [])
         slices = data.timeline.table(intake.batch.rows[-1])
-        self._let_go(step, gone, max(arrivals))
+        self._let_go(step, gone, newest)
         if progress and len(progress.ids):
             with timed("score"):
                 self._detector.assign(intake.batch.rows[0], progress.ids, progress.amounts())
@@ -138,6 +139,7 @@ class Model:
     @single_threaded_blas()
     def snapshot(self) -> Snapshot:
         """Changes nothing. Costs some passes over the summary, and one over all entities."""
+        release_memory()  # a snapshot needs much of its own, and the stream may rest after it
         return replace(
             self._method.snapshot(self._data, self._rank),
             error_history=self._journal.error_history,

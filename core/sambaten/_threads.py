@@ -85,8 +85,8 @@ def run_tasks(task: Callable[[int], object], count: int) -> None:
         for number in numbers:
             task(number)
 
-    # The context holds what NumPy is to do about overflows and the like.
     others = min(thread_count(), count) - 1
+    # The context holds what NumPy is to do about overflows and the like.
     helpers = [
         _pool(os.getpid(), thread_count()).submit(copy_context().run, drain) for _ in range(others)
     ]

@@ -183,6 +183,20 @@ def test_checkpoints_take_a_tenth_of_the_time_however_large_they_grow(streams):
     assert 0.08 < spent / clock.now < 0.11
 
 
+def test_the_first_checkpoint_of_a_slow_stream_waits_as_the_later_ones_will():
+    clock = Clock()
+    cadence = Cadence(Budget(10, clock))
+    cadence.updated(2.0)
+    clock.now = 59
+    assert not cadence.due(caught_up=False)
+    clock.now = 60
+    assert cadence.due(caught_up=False)
+    cadence.saved(0.5)
+    cadence.updated(2.0)
+    clock.now = 70
+    assert cadence.due(caught_up=False)
+
+
 def test_a_quiet_stream_is_saved_at_once_and_only_once():
     clock = Clock()
     cadence = Cadence(Budget(10, clock))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 MOST_SHARE_OF_TIME = 0.1
 QUIET_SECONDS = 1.0
+_UPDATES_PER_CHECKPOINT = 3  # a guess at its cost until one is timed; it is from 2 to 30
 
 
 class Budget:
@@ -20,7 +21,7 @@ class Cadence:
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._cost = 0.0
+        self._cost, self._measured = 0.0, False
         self._saved_at = self._changed_at = budget.clock()
         self.unsaved = False
 
@@ -28,9 +29,17 @@ class Cadence:
         self.unsaved = True
         self._changed_at = self._budget.clock()
 
+    def updated(self, seconds: float) -> None:
+        self.changed()
+        if not self._measured:
+            self._costs(_UPDATES_PER_CHECKPOINT * seconds)
+
     def saved(self, seconds: float) -> None:
-        self.unsaved = False
+        self.unsaved, self._measured = False, True
         self._saved_at = self._budget.clock()
+        self._costs(seconds)
+
+    def _costs(self, seconds: float) -> None:
         self._budget.seconds += seconds - self._cost
         self._cost = seconds
 

@@ -45,11 +45,15 @@ def new_model(settings: ModelSettings, layout: Layout) -> "Model":
         return Model(settings, layout)
 
 
-def prepare_kernels(settings: ModelSettings) -> None:
+def kernels_of(settings: ModelSettings) -> str:
+    return settings.loss if settings.method == "sambaten" else "any"
+
+
+def prepare_kernels(use: str) -> None:
     with importing:
         from sambaten import _compiling
 
-    _compiling.prepare(settings.loss if settings.method == "sambaten" else "any")
+    _compiling.prepare(use)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,17 +218,18 @@ class Pipeline:
         if not slices or self._model is None:
             return None
         self._check_whole()
-        prepare_kernels(self._settings)
+        prepare_kernels(kernels_of(self._settings))
         self._erase_from_model()
         self._folding = True
-        batcher = self._batcher
+        batcher, clock = self._batcher, self._shared.budget.clock
+        began = clock()
         update = self._model.fold(
             batcher.take(slices), self._shared.executor, batcher.buffer.starts
         )
         self._segments += self._model.take_segments()
         self._folding = False
         self._batcher.restart_wait()
-        self._cadence.changed()
+        self._cadence.updated(clock() - began)
         self._leaps += update.clock_leaps > 0
         if update.clock_leaps and self._leaps.bit_count() == 1:
             self._say(_LEAP % (update.slices.start.min(), update.slices.start.max()))

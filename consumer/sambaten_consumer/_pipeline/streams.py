@@ -12,7 +12,7 @@ from sambaten._settings import ModelSettings
 from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
-from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, new_model, prepare_kernels
+from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, kernels_of, new_model, prepare_kernels
 from sambaten_consumer._pipeline.recorded import for_stream, reconcile
 from sambaten_consumer._settings import CheckpointSettings, WaitSettings
 from sambaten_state._folder import StreamFolder
@@ -57,12 +57,13 @@ class Streams:
         """Whether the stream's loss, stored or given, does. Raises as `check` does."""
         return self._look(stream)[1].loss != "poisson"
 
-    def get_ready(self, stream: str) -> None:
-        """Begin to load the stream's kernels, on another thread. Raises as `check` does."""
-        settings = self._look(stream)[1]
-        threading.Thread(
-            target=prepare_kernels, args=[settings], name="kernels", daemon=True
-        ).start()
+    def get_ready(self, stream: str | None = None) -> None:
+        """Begin to load the stream's kernels, on another thread. Raises as `check` does.
+
+        Without a stream, those that the flags show every stream to need.
+        """
+        use = kernels_of(self._look(stream)[1]) if stream else self._shared.given.get("loss", "any")
+        threading.Thread(target=prepare_kernels, args=[use], name="kernels", daemon=True).start()
 
     def past(self, stream: str) -> Checkpoint:
         """What the stream's checkpoint says of its input. Reads only."""

@@ -41,6 +41,10 @@ from sambaten._algebra.layouts import (
 )
 from sambaten._algebra.lazy_factor import LazyFactor as LazyFactor
 from sambaten._algebra.measures import congruence as congruence, relative_error as relative_error
+from sambaten._algebra.memory import (
+    release_memory as release_memory,
+    reusing_memory as reusing_memory,
+)
 from sambaten._algebra.solving import (
     Restraint as Restraint,
     descend as descend,

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sambaten._algebra.em_kernels import sweeps
-from sambaten._algebra.lanes import aligned_empty
+from sambaten._algebra.memory import aligned_empty
 from sambaten._algebra.sharing import STRIP, share_by_slice
 from sambaten._algebra.strata import Strata
 from sambaten._algebra.tall import by_rows

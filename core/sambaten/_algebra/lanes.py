@@ -7,16 +7,15 @@ check no bounds, and take offsets into a C-contiguous array's flat data.
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from sambaten._algebra.memory import CACHE_LINE
 from sambaten._types import Floats
 
 LANES = 8  # matrices are padded with zero columns to a multiple of this
-_CACHE_LINE = 64
 
 
 def padded(rank: int) -> int:
@@ -27,15 +26,6 @@ def check_lanes(*matrices: Floats) -> None:
     """Kernels would read and write past the end of any other matrix."""
     if any(matrix.shape[1] % LANES for matrix in matrices):
         raise ValueError(f"a matrix is not padded to a multiple of {LANES} columns")
-
-
-def aligned_empty(rows: int, width: int, dtype: Any) -> Floats:
-    """A matrix that starts on a cache line, so that fetching a row fetches no extra line."""
-    size = rows * width * np.dtype(dtype).itemsize
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    skip = -raw.__array_interface__["data"][0] % _CACHE_LINE
-    matrix: Floats = raw[skip : skip + size].view(dtype).reshape(rows, width)
-    return matrix
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -94,7 +84,7 @@ def _fetch(builder: Any, first: Any, size: int) -> None:
     number = ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [first.type, number, number, number])
     function = builder.module.declare_intrinsic("llvm.prefetch", [first.type], kind)
-    for line in range(0, size, _CACHE_LINE):
+    for line in range(0, size, CACHE_LINE):
         # For reading, to be kept close, and data rather than code.
         builder.call(function, [builder.gep(first, [number(line)]), *map(number, (0, 3, 1))])
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from sambaten._algebra.growth import move_to_front, with_room
 from sambaten._algebra.jit import allocating_kernel, kernel
-from sambaten._algebra.lanes import aligned_empty, load, store, zeros
+from sambaten._algebra.lanes import add_scaled, lane_sum, load, store, zeros
+from sambaten._algebra.memory import aligned_empty
 from sambaten._algebra.solving import NEGLIGIBLE
 from sambaten._algebra.tall import flush, multiply_rows
 from sambaten._threads import map_spans
@@ -34,18 +35,26 @@ class LazyFactor:
         self._base_links = self._links.copy()
 
     def grow(self, size: int) -> None:
+        if size > len(self._stored) and len(self._links) == 1:  # nothing written, nothing to copy
+            self._stored = np.zeros((2 * size, self._stored.shape[1]), np.float32)
         self.size = size
         self._stored, self._epochs = with_room(self._stored, size), with_room(self._epochs, size)
 
-    def rows(self, rows: Ints, into: Floats | None = None) -> Floats:
-        rows = rows.astype(np.int32, copy=False)
-        out = aligned_empty(len(rows), self._stored.shape[1], np.float32) if into is None else into
-        below, links = self._base or self, self._links
-        through = np.zeros_like(below._links)
-        through[1 : len(self._base_links)] = _significant(self._base_links[1:] @ links[0])
-        layers = self._stored, self._epochs, links, below._stored, below._epochs, through
+    def rows(self, rows: Ints, into: Floats | None = None, link: Floats | None = None) -> Floats:
+        """Times `link`, if one is given, at no further cost."""
+        width = self._stored.shape[1] if link is None else link.shape[1]
+        out = aligned_empty(len(rows), width, np.float32) if into is None else into
+        layers, rows = self._layers(link), rows.astype(np.int32, copy=False)
         map_spans(lambda part: _read(*layers, rows[part], out[part]), len(rows), _ROWS_PER_TASK)
         return out
+
+    def sums(self) -> Floats:
+        """Of every row. Exact where the links only add columns together and rescale them all."""
+        stored, epochs, links, below, base_epochs, through = self._layers()
+        scales = [own.sum(axis=(1, 2)) / np.float32(own.shape[1]) for own in (links, through)]
+        sums = np.empty(self.size, np.float32)
+        _sum_rows(stored, epochs, scales[0], below, base_epochs, scales[1], sums)
+        return sums
 
     def multiply(self, link: Floats) -> None:
         """Every row becomes `row @ link`."""
@@ -61,6 +70,18 @@ class LazyFactor:
         map_spans(
             lambda k: _write(*own, places[k], values[k], epoch), len(rows), 4 * _ROWS_PER_TASK
         )
+        self._links = np.concatenate([self._links, self._identity()])
+
+    def add(self, rows: Ints, values: Floats) -> None:
+        layers, places, epoch = self._layers(), rows.astype(np.int32), len(self._links)
+
+        def part(span: slice) -> None:
+            sums = np.empty_like(values[span])
+            _read(*layers, places[span], sums)
+            sums += values[span]
+            _write(self._stored, self._epochs, places[span], sums, epoch)
+
+        map_spans(part, len(rows), _ROWS_PER_TASK // 2)
         self._links = np.concatenate([self._links, self._identity()])
 
     def settle(self) -> None:
@@ -104,6 +125,16 @@ class LazyFactor:
         self._stored[self._written()] = state["written"]
         self._base_links, self.from_base = state["base_links"], state["from_base"]
 
+    def _layers(
+        self, link: Floats | None = None
+    ) -> tuple[Floats, Ints, Floats, Floats, Ints, Floats]:
+        """The stored rows, their epochs and the links: its own, and then those of the base."""
+        below = self._base or self
+        links = self._links if link is None else _significant(self._links @ link.astype(np.float32))
+        through = np.zeros((len(below._links), *links.shape[1:]), np.float32)
+        through[1 : len(self._base_links)] = _significant(self._base_links[1:] @ links[0])
+        return self._stored, self._epochs, links, below._stored, below._epochs, through
+
     def _identity(self) -> Floats:
         return np.eye(self._stored.shape[1], dtype=np.float32)[None]
 
@@ -133,6 +164,26 @@ def _move_written(stored: Floats, epochs: Ints, rows: Ints) -> None:
         for column in range(0, width if epochs[rows[place]] else 0, 8):
             lanes = load(stored, rows[place] * width + column, zeros(stored, 8))
             store(stored, place * width + column, lanes)
+
+
+@kernel
+def _sum_rows(
+    stored: Floats,
+    epochs: Ints,
+    scales: Floats,
+    base_stored: Floats,
+    base_epochs: Ints,
+    base_scales: Floats,
+    sums: Floats,
+) -> None:
+    width, zero = stored.shape[1], zeros(stored, 8)
+    for row in range(len(sums)):
+        total, own = zero, epochs[row] > 0
+        scale = scales[epochs[row]] if own else base_scales[base_epochs[row]]
+        for column in range(0, width if scale else 0, 8):
+            lanes = load(stored if own else base_stored, row * width + column, zero)
+            total = add_scaled(total, scale, lanes)
+        sums[row] = lane_sum(total)
 
 
 @allocating_kernel

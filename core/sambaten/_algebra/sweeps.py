@@ -16,8 +16,9 @@ from typing import Self
 
 import numpy as np
 
-from sambaten._algebra.lanes import aligned_empty, padded
+from sambaten._algebra.lanes import padded
 from sambaten._algebra.layouts import TensorLayout, stack
+from sambaten._algebra.memory import aligned_empty
 from sambaten._algebra.solving import RIDGE, damp, descend, inverse, solve_factor
 from sambaten._algebra.tall import cross_product
 from sambaten._types import Floats, Ints

@@ -12,6 +12,7 @@ import numpy as np
 
 from sambaten._algebra.jit import allocating_kernel, inlined, kernel
 from sambaten._algebra.lanes import add_scaled, check_lanes, load, prefetch, store, zeros
+from sambaten._algebra.memory import aligned_empty
 from sambaten._threads import map_spans
 from sambaten._types import Floats, Ints
 
@@ -41,7 +42,7 @@ def cross_product(left: Floats, right: Floats) -> Floats:
 
 def tall_product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
     """`left @ right`, in the precision of `left`. Unlike `matmul`, it lets other threads run."""
-    into = np.empty((len(left), right.shape[1]), left.dtype) if out is None else out
+    into = aligned_empty(len(left), right.shape[1], left.dtype) if out is None else out
     small = right.astype(left.dtype)
     by_rows(lambda rows: np.dot(left[rows], small, out=into[rows]), left)
     return into

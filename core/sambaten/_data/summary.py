@@ -88,11 +88,16 @@ class Summary:
         """Renumber a mode's entities, and forget the cells of those whose place is -1."""
         size = int(places.max(initial=-1)) + 1
         self._sizes = (*self._sizes[:mode], size, *self._sizes[mode + 1 :])
-        for row, held in list(self._slices.items()):
+
+        def kept(held: _Slice) -> _Slice:
             sums = keep_rows(held.sums, mode, places)
             if isinstance(sums, SparseTensor):
                 sums = SparseTensor(sums.indices, sums.values, self._sizes)
-            self.put(row, sums)
+            return _Slice(sums, transformed(sums, self._transform), sums.nonzeros)
+
+        slices = map_tasks(kept, list(self._slices.values()), self.nonzeros)
+        self._slices = dict(zip(self._slices, slices, strict=True))
+        self.nonzeros = sum(held.nonzeros for held in slices)
 
     def renumber_time(self, places: Ints) -> None:
         self._slices = {int(places[row]): held for row, held in self._slices.items()}

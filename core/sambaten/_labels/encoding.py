@@ -9,7 +9,7 @@ from sambaten._labels.sequence import Labels
 from sambaten._types import Ints
 
 # msgpack's first bytes of a text: the length is added to the first, and follows the others.
-_TINY, _SHORT, _LONG = 0xA0, 0xD9, 0xDA
+_TINY, _SHORT = 0xA0, 0xD9  # one more than `_SHORT` has a length of two bytes
 _MOST_TINY, _MOST_SHORT = 31, 255
 _BYTES_AT_ONCE = 2**17
 
@@ -17,7 +17,10 @@ _BYTES_AT_ONCE = 2**17
 def to_msgpack(labels: Labels) -> bytes:
     """The items of an array, without its header. Each label must be under 64 kB."""
     if (grid := labels.grid) is not None and grid.shape[1] <= _MOST_SHORT:
-        return _framed(grid, _header(grid.shape[1])).tobytes()
+        header = _header(grid.shape[1])
+        items = np.empty(grid.size + len(grid) * len(header), np.uint8)
+        _frame(grid, header, items)
+        return items.tobytes()
     lengths = labels.lengths
     gaps = 1 + (lengths > _MOST_TINY) + (lengths > _MOST_SHORT)
     out, heads = _spread(labels, gaps, 0)
@@ -78,12 +81,11 @@ def _header(length: int) -> bytes:
     return bytes([_TINY + length] if length <= _MOST_TINY else [_SHORT, length])
 
 
-def _framed(grid: NDArray[np.uint8], before: bytes) -> NDArray[np.uint8]:
-    out = np.empty((len(grid), len(before) + grid.shape[1]), np.uint8)
+def _frame(grid: NDArray[np.uint8], before: bytes, out: NDArray[np.uint8]) -> None:
+    rows = out.reshape(len(grid), -1)
     for place, byte in enumerate(before):
-        out[:, place] = byte
-    out[:, len(before) :] = grid
-    return out
+        rows[:, place] = byte
+    rows[:, len(before) :] = grid
 
 
 def to_json(labels: Labels) -> NDArray[np.uint8]:
@@ -98,8 +100,12 @@ def to_json(labels: Labels) -> NDArray[np.uint8]:
         labels = _escaped(labels, np.unique(np.searchsorted(labels.offsets, awkward, "right") - 1))
     if not len(labels):
         return np.frombuffer(b"[]", np.uint8)
-    out, heads = _spread(labels, np.full(len(labels), 3), 2)
-    out[heads], out[heads + 1], out[heads + 2] = b'","'
+    if (grid := labels.grid) is not None:
+        out = np.empty(len(grid) * (3 + grid.shape[1]) + 2, np.uint8)
+        _frame(grid, b'","', out[:-2])
+    else:
+        out, heads = _spread(labels, np.full(len(labels), 3), 2)
+        out[heads], out[heads + 1], out[heads + 2] = b'","'
     out[1], out[-2], out[-1] = b'["]'
     return out[1:]
 

@@ -1,6 +1,7 @@
 """A sequence of labels, held as their UTF-8 bytes end to end."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import overload
 
@@ -45,7 +46,7 @@ class Labels(Sequence[str]):
         """In bytes."""
         return self.offsets[1:] - self.offsets[:-1]
 
-    @property
+    @cached_property
     def grid(self) -> NDArray[np.uint8] | None:
         """The text with a row per label, if all have one length, as ids often do."""
         lengths = self.lengths
@@ -64,6 +65,11 @@ class Labels(Sequence[str]):
             return self
         lengths = self.lengths
         return Labels.cut(self.text[np.repeat(kept, lengths)], lengths[kept])
+
+    def lengths_at(self, rows: Ints) -> Ints:
+        if self.grid is not None:
+            return np.full(len(rows), self.grid.shape[1])
+        return self.offsets[1:].take(rows) - self.offsets.take(rows)
 
     def at(self, rows: Ints) -> list[str]:
         text, spans = self.text.data, (self.offsets[rows].tolist(), self.offsets[1:][rows].tolist())

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor, SparseTensor, Tensor, mttkrp
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor
 from sambaten._data import Block
 from sambaten._types import Floats, Ints, State
 
@@ -61,16 +61,15 @@ class RetiredCells:
         self,
         leaving: Block,
         rows: Sequence[Floats],
+        scale: Floats,
+        inner: float,
         random: np.random.Generator,
-        inner: float | None = None,
     ) -> "RetiredCells":
-        """With these slices, as the model fits them now. `rows` are its factors' rows there.
+        """With these slices, whose inner product with the model is now `inner`.
 
-        `inner` is their inner product with it, if the caller has that at hand.
+        `rows` are its factors' rows there, once each entity mode's columns are times `scale`.
         """
         *entities, time = rows
-        if inner is None:
-            inner = float(np.sum(mttkrp(leaving.tensor, rows, -1) * time))
         cells = _thinned(leaving.tensor, random)
         drawn = np.abs(cells.values) / (1 - random.random(cells.nonzeros))
         priorities = np.concatenate([self.priorities, drawn])
@@ -82,13 +81,16 @@ class RetiredCells:
         local = cells.indices[:, new]
         indices = np.array([r[i] for r, i in zip(leaving.rows[:-1], local, strict=False)], np.int32)
         time_rows = time[local[-1]]
+        predicted = _predicted(
+            entities, local[:-1], time_rows * scale.astype(float) ** len(entities)
+        )
         return RetiredCells(
             self.inner_then + inner,
             threshold,
             np.hstack([self.indices[:, old], indices]),
             np.concatenate([self.values[old], cells.values[new]]),
             priorities[priorities > threshold],
-            np.concatenate([self.predicted_then[old], _predicted(entities, local[:-1], time_rows)]),
+            np.concatenate([self.predicted_then[old], predicted]),
             np.vstack([self.time_rows[old], time_rows]),
         )
 
@@ -108,9 +110,10 @@ class RetiredCells:
 
     def keeping(self, mode: int, rows: Ints) -> "RetiredCells":
         """The cells of evicted entities stay in the sample, predicted as zero from now on."""
-        kept = np.isin(self.indices[mode], rows)
         indices = self.indices.copy()
-        indices[mode] = np.where(kept, np.searchsorted(rows, indices[mode]), 0)
+        places = np.searchsorted(rows, indices[mode].astype(rows.dtype))
+        kept = np.append(rows, -1)[places] == indices[mode]
+        indices[mode] = np.where(kept, places, 0)
         return replace(self, indices=indices, time_rows=self.time_rows * kept[:, None])
 
 

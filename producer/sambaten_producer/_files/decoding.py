@@ -120,20 +120,20 @@ class Text:
         return run.decode("cp1252").encode()
 
 
-def _is_all_utf8(block: bytes) -> bool:
-    """Builds no text, unlike `_is_utf8`."""
-    ends = pa.py_buffer(np.array([0, len(block)], np.int64))
-    try:
-        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(block)).validate(full=True)
-    except pa.ArrowInvalid:
-        return False
-    return True
-
-
 def _is_utf8(data: bytes) -> bool:
     try:
         data.decode()
     except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_all_utf8(block: bytes) -> bool:
+    """For a whole block. Slower to begin than `_is_utf8`, but builds no text and frees the GIL."""
+    ends = pa.py_buffer(np.array([0, len(block)], np.int64))
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(block)).validate(full=True)
+    except pa.ArrowInvalid:
         return False
     return True
 

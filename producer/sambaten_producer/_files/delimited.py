@@ -58,17 +58,18 @@ class DelimitedTable:
                 *dropped, block = block.split(b"\n", above)
                 line += len(dropped)
             if block:
-                rows, rest = self._split(block, line, columns, bad, last=False)
-                line += splitting.count_lines(block) - rest.count(b"\n")
+                lines = range(line, line + splitting.count_lines(block))
+                rows, rest = self._split(block, lines, columns, bad, last=False)
+                line = lines.stop - rest.count(b"\n")
                 yield rows
         if rest:
-            yield self._split(rest, line, columns, bad, last=True)[0]
+            yield self._split(rest, range(line, lines.stop), columns, bad, last=True)[0]
 
     def _split(
-        self, block: bytes, line: int, columns: list[int], bad: BadRows, *, last: bool
+        self, block: bytes, span: range, columns: list[int], bad: BadRows, *, last: bool
     ) -> tuple[Rows, bytes]:
-        dialect = self._dialect
-        if (rows := self._split_regular(block, line, columns)) is not None:
+        dialect, line = self._dialect, span.start
+        if (rows := self._split_regular(block, span, columns)) is not None:
             return self._restored(rows), b""
         if b'"' in block:
             quoted = splitting.split_quoted(block, line, dialect, bad, last=last)
@@ -84,9 +85,9 @@ class DelimitedTable:
             return rows
         return Rows(rows.lines, [pc.replace_substring(c, STAND_IN, written) for c in rows.columns])
 
-    def _split_regular(self, block: bytes, line: int, columns: list[int]) -> Rows | None:
+    def _split_regular(self, block: bytes, lines: range, columns: list[int]) -> Rows | None:
         """None if some line is not a plain row."""
-        found = splitting.split_regular(block, self._dialect, [0, *columns])
+        found = splitting.split_regular(block, len(lines), self._dialect, [0, *columns])
         if found is None:
             return None
         trimmed = {place: _trimmed(column) for place, column in found.items()}
@@ -96,7 +97,7 @@ class DelimitedTable:
         named = self._is_header(cells[:1], columns[:1]).any()
         if marked or blank or (named and self._is_header(cells, columns).any()):
             return None
-        return Rows(line + np.arange(len(first)), cells)
+        return Rows(np.arange(lines.start, lines.stop), cells)
 
     def _is_header(self, cells: Sequence[pa.Array], columns: list[int]) -> Mask:
         if not self.names:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 
 from sambaten._labels import Labels
 from sambaten._types import Ints
 from sambaten._wire import Message, Part
 from sambaten_producer._files.manifests import Manifest
 from sambaten_producer._files.summing import Cells
-from sambaten_producer._files.vocabulary import from_arrow
+from sambaten_producer._files.vocabulary import from_arrow, take
 
 # For cells and labels. The 50 kB left of 900 kB hold the header, names, keys and manifest.
 PAYLOAD_BYTES = 850_000
@@ -23,32 +22,26 @@ _TEXT_HEADER_BYTES = 3  # msgpack's, for texts under 64 kB
 class _Uses:
     """The labels of one mode that some cells use. Costs nothing for all the others."""
 
-    def __init__(self, labels: pa.Array, places: Ints) -> None:
+    def __init__(self, labels: Labels, places: Ints) -> None:
         bits = len(places).bit_length()
         keys = places << bits | np.arange(len(places))
-        keys.sort()
+        if (places[1:] < places[:-1]).any():
+            keys.sort()
         self._cells, places = keys & (1 << bits) - 1, keys >> bits  # by label, and then in order
-        self._first = np.diff(places, prepend=-1) != 0
-        self._labels, self._places = labels, places[self._first]
-        _, ends, text = labels.buffers()
-        offsets = np.frombuffer(ends, np.int64)
-        self._starts, self._ends = offsets.take(self._places), offsets[1:].take(self._places)
-        self._text = np.frombuffer(text, np.uint8)
+        self._first = np.ones(len(places), bool)
+        np.not_equal(places[1:], places[:-1], out=self._first[1:])
+        firsts = np.flatnonzero(self._first)
+        self._labels, self._places, self._first_cells = labels, places[firsts], self._cells[firsts]
 
-    def costs(self) -> Ints:
-        """Per cell, the bytes of its index and, at its first use, of its label."""
-        costs = np.full(len(self._cells), 4)
-        costs[self._cells[self._first]] += self._ends - self._starts + _TEXT_HEADER_BYTES
-        return costs
+    def add_costs(self, costs: Ints) -> None:
+        """To the cell that first uses a label, its bytes."""
+        costs[self._first_cells] += self._labels.lengths_at(self._places) + _TEXT_HEADER_BYTES
 
     def select(self, count: int) -> tuple[Labels, Ints]:
         """For the first cells: their labels, in order, and each cell's position among them."""
-        used = self._cells < count
         positions = np.empty(len(self._cells), np.int32)
-        positions[self._cells] = np.cumsum(self._first & used) - 1
-        # These reads overlap, and fill the cache. Arrow would wait for each label in turn.
-        self._text.take(self._starts), self._text.take(self._ends - 1)
-        return from_arrow(self._labels.take(self._places[used[self._first]])), positions[:count]
+        positions[self._cells] = np.cumsum(self._first & (self._cells < count), dtype=np.int32) - 1
+        return take(self._labels, self._places[self._first_cells < count]), positions[:count]
 
 
 def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:
@@ -65,7 +58,8 @@ def pack(cells: Cells, stream: str, manifest: Manifest) -> Iterator[Message]:
 
 def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
     """A message's position is the number of cells up to its end."""
-    done, most = 0, PAYLOAD_BYTES // (4 * len(cells.labels) + 8)
+    labels, cell_bytes = list(map(from_arrow, cells.labels)), 4 * len(cells.labels) + 8
+    done, most = 0, PAYLOAD_BYTES // cell_bytes
     guess = most  # of the cells that must be looked at to find where the message is full
     while done < len(cells):
         ends = cells.slice_ends[cells.slice_ends.searchsorted(done, "right") :][:MOST_PARTS] - done
@@ -74,8 +68,10 @@ def _messages(cells: Cells, stream: str, producer: str) -> Iterator[Message]:
         starts, places, *sums = cells.read(
             range(done, min(done + min(guess, limit) + 1, len(cells)))
         )
-        modes = list(map(_Uses, cells.labels, places[:, : min(guess, limit)]))
-        costs = 8 + sum(mode.costs() for mode in modes)
+        modes = list(map(_Uses, labels, places[:, : min(guess, limit)]))
+        costs = np.full(min(guess, limit), cell_bytes)
+        for mode in modes:
+            mode.add_costs(costs)
         fitting = int(np.cumsum(costs).searchsorted(PAYLOAD_BYTES, "right"))
         if fitting == guess < limit:
             guess *= 2

@@ -69,12 +69,15 @@ class Runs:
 
     def flush(self) -> None:
         self._hand_over()
-        self._hand_over()
+        self._wait()
+
+    def _wait(self) -> None:
+        if self._storing:
+            self._storing.result()
 
     def _hand_over(self) -> None:
         """A run is stored on another thread while the next is read."""
-        if self._storing:
-            self._storing.result()
+        self._wait()
         pending, self._pending, self._pending_bytes = self._pending, [], 0
         self._storing = self._thread.submit(self._store, pending) if pending else None
 

@@ -28,8 +28,10 @@ def count_lines(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
-def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> dict[int, pa.Array] | None:
-    """Those columns, untrimmed, if every line is one row of the right width."""
+def split_regular(
+    block: bytes, lines: int, dialect: Dialect, columns: list[int]
+) -> dict[int, pa.Array] | None:
+    """Those columns, untrimmed, if each of the block's `lines` is one row of the right width."""
     delimiter = dialect.delimiter
     if delimiter == SPACES:
         block = block.replace(b"\t", b" ")
@@ -54,7 +56,7 @@ def split_regular(block: bytes, dialect: Dialect, columns: list[int]) -> dict[in
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != count_lines(block):
+    if table.num_rows != lines:
         return None
     if delimiter == SPACES and any(pc.min(pc.binary_length(c)).as_py() == 0 for c in table.columns):
         return None

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Arrow hashes all known labels again at each call. From so many on, that costs more than loading
 # the compiler for a table that lasts.
 MANY_LABELS = 250_000
+_CACHED_LABELS = 100_000
 
 
 class Vocabulary:
@@ -53,10 +54,20 @@ class Vocabulary:
         order = shortest_first(labels, labels.lengths)
         places = np.empty(len(order), np.int64)
         places[order] = np.arange(len(order))
-        return self.labels.take(order), places
+        return to_arrow(take(labels, order)), places
 
     def clear(self) -> None:
         self._known, self._index = pa.array([], pa.large_string()), None
+
+
+def take(labels: Labels, rows: Ints) -> Labels:
+    """Quick for rows that lie far apart in a large table."""
+    if (grid := labels.grid) is not None:
+        return Labels(grid.take(rows, axis=0).reshape(-1), np.arange(len(rows) + 1) * grid.shape[1])
+    if len(rows) <= _CACHED_LABELS:
+        # These reads overlap, and fill the cache. Arrow would wait for each label in turn.
+        labels.text.take(labels.offsets.take(rows), mode="clip")
+    return from_arrow(to_arrow(labels).take(rows))
 
 
 def from_arrow(column: pa.Array) -> Labels:

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import gram_of
+from sambaten._algebra import gram_of, mttkrp
 from sambaten._data import Block, StreamData
 from sambaten._errors import InputError
 from sambaten._fields import flag_name
@@ -103,7 +103,11 @@ class FixedRankMethod(ABC):
                 with step.timed("merge"):
                     leaving = step.data.block(step.leaving)
                     rows = [f[r] for f, r in zip(self.factors, leaving.rows, strict=True)]
-                    self._retired = self._retired.joined(leaving, rows, step.random)
+                    inner = float(np.sum(mttkrp(leaving.tensor, rows, -1) * rows[-1]))
+                    unscaled = np.ones(rows[-1].shape[1])
+                    self._retired = self._retired.joined(
+                        leaving, rows, unscaled, inner, step.random
+                    )
         loadings = self.factors[-1][step.batch.rows[-1]] * self._entity_norms()
 
         def amounts() -> Floats:

@@ -82,7 +82,11 @@ def _join(affinity: Floats, mass: Floats, heads: Ints, count: int) -> None:
             if heads[r] >= 0 and heads[s] >= 0:
                 prices[r, s] = _price(affinity, mass, r, s)
     for _ in range(remaining - count):
-        r, s = divmod(int(prices.argmin()), width)
+        r, s, least = 0, 0, np.inf
+        for one in range(width):  # loading `argmin` would import SciPy, which takes long
+            for two in range(one + 1, width):
+                if prices[one, two] < least:
+                    r, s, least = one, two, prices[one, two]
         own = mass[r] / (mass[r] + mass[s])
         mass[r] += mass[s]
         for other in range(width):
@@ -91,7 +95,7 @@ def _join(affinity: Floats, mass: Floats, heads: Ints, count: int) -> None:
             prices[other, s] = prices[s, other] = np.inf
             if heads[other] == other and other != r:
                 for mode in range(len(affinity)):
-                    one, two = affinity[mode, r, other], affinity[mode, s, other]
-                    mixed = np.sqrt(own * one * one + (1 - own) * two * two)
+                    mine, theirs = affinity[mode, r, other], affinity[mode, s, other]
+                    mixed = np.sqrt(own * mine * mine + (1 - own) * theirs * theirs)
                     affinity[mode, r, other] = affinity[mode, other, r] = mixed
                 prices[min(r, other), max(r, other)] = _price(affinity, mass, r, other)

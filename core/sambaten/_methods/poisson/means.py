@@ -83,7 +83,8 @@ class Means:
         return bits
 
     def note_fit(self, fit: Components, time: Floats, step: Step) -> None:
-        gains = fit.explained(step.batch.tensor.to_sparse(), time)
+        cells = step.batch.tensor.to_sparse()
+        gains = fit.explained(cells, time, fit.rates(cells, time))
         energies = step.data.energies(step.batch.rows[-1])
         self._fit = self._fit + np.array([gains, energies]) @ step.batch.weights
 

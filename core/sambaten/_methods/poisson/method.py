@@ -19,6 +19,7 @@ from sambaten._methods.poisson.merge import fold_in, history_of, merge, plan
 from sambaten._methods.poisson.naming import GroupIds
 from sambaten._methods.poisson.polish import polish, retire, shares_of, strata_of, verify
 from sambaten._methods.poisson.predict import Components, habitual_rows, predict_counts
+from sambaten._methods.poisson.products import Products
 from sambaten._methods.poisson.rank import rank_by_hidden_cells
 from sambaten._methods.poisson.retired import RetiredSlices, events_by_slice
 from sambaten._methods.poisson.sample import sample
@@ -40,6 +41,7 @@ class _Begun(NamedTuple):
     past: Past
     known: EM  # the batch, shared among the known components
     free: Ints | None  # the columns for candidates, if they get no new ones
+    estimating: bool  # whether the tallies' products will be estimated, and not kept up to date
 
 
 class PoissonMethod:
@@ -81,7 +83,8 @@ class PoissonMethod:
             rows = self._tallies.rows(step.batch)
             past = history_of(self._tallies, rows, step, self._means.prior)
             known = fold_in(strata, past, self._means.prior)
-        self._begun = _Begun(samples, tasks, rows, past, known, free)
+        estimating = free is not None and self._tallies.is_mostly(step.batch)
+        self._begun = _Begun(samples, tasks, rows, past, known, free, estimating)
 
     def predict(self, batch: Block, earlier: int) -> Iterator[Prediction]:
         assert self._begun is not None
@@ -94,16 +97,18 @@ class PoissonMethod:
         begun, self._begun, tallies = self._begun, None, self._tallies
         assert begun is not None
         events: Floats = np.zeros((len(step.batch.weights), tallies.width))
-        rows, drawn, bits = begun.rows, [drawn.rows for drawn in begun.samples], None
+        drawn, bits, estimating = [drawn.rows for drawn in begun.samples], None, begun.estimating
         try:
             if begun.samples:
                 events, bits = self._learn(step, begun)
         finally:  # after a rejected merge too
             del begun
             with step.timed("polish"):
-                self._polish(step, rows)
+                self._polish(step)
+                if not estimating:
+                    tallies.measure(step.data)
         with step.timed("score"):
-            return replace(self._progress(step, rows, events), samples=drawn, bits_per_event=bits)
+            return replace(self._progress(step, events), samples=drawn, bits_per_event=bits)
 
     def snapshot(self, data: StreamData, rank: int) -> Snapshot:
         return distil(self._tallies, self._retired, self._ids, self._means, data, rank)
@@ -148,39 +153,38 @@ class PoissonMethod:
         self._retired.events.grow(self._tallies.time.size)
 
     def _learn(self, step: Step, begun: _Begun) -> tuple[Floats, float | None]:
-        """Gives the batch's events per slice and column, and the forecast's bits.
-
-        Leaves the new tallies in `begun.rows`.
-        """
+        """Gives the batch's events per slice and column, and the forecast's bits."""
         batch, data, tallies = step.batch, step.data, self._tallies
-        rows, cells, width = begun.rows, begun.known.strata.cells, tallies.width
         with step.timed("score"):
-            sums = data.sums(batch)
-            bits = self._means.note_forecast(tallies, rows, cells, sums, step)
+            sums, cells = data.sums(batch), begun.known.strata.cells
+            bits = self._means.note_forecast(tallies, begun.rows, cells, sums, step)
         with step.timed("merge"):
-            outside = tallies.lift_out(batch, rows)
+            outside = None if begun.estimating else tallies.lift_out(batch, begun.rows)
         with step.timed("decompose"):
             models = [task.result() for task in begun.tasks]
         with step.timed("match"):
-            most = width if begun.free is None else len(begun.free)
+            most = tallies.width if begun.free is None else len(begun.free)
             candidates = match(begun.samples, models, most)
         with step.timed("merge"):
             run = merge(begun.known, begun.past, candidates, begun.free)
             events = events_by_slice(run, batch, sums, data)
-            run.finish()
-            if begun.free is not None:
-                self._ids.follow(np.eye(width, dtype=np.float32), run.mass)
-                rows[:] = run.tallies
-                tallies.write(batch, rows, outside, run.mass)
-                return events, bits
-            link = plan(run, outside.overlaps)
-            self._ids.follow(link, run.mass)
-            self._retired.join(link[:width])
-            outside = tallies.join(outside, link[:width])
-            for wide, own in zip(run.tallies, rows, strict=True):
-                tall_product(wide, link, own)
-            tallies.write(batch, rows, outside, run.mass @ link)
-            return events @ link, bits
+            return events @ self._adopt(step, run, outside, widened=begun.free is None), bits
+
+    def _adopt(self, step: Step, run: EM, outside: Products | None, *, widened: bool) -> Floats:
+        """Store the merge's result, joined down if it was `widened`. Gives the link for that."""
+        tallies, rows = self._tallies, run.finish()
+        link: Floats = np.eye(tallies.width, dtype=np.float32)
+        if outside is None:
+            tallies.write_and_estimate(step.batch, rows, run.mass, step.data)
+        else:
+            if widened:
+                link = plan(run, outside.overlaps)
+                self._retired.join(link[: tallies.width])
+                outside = tallies.join(outside, link[: tallies.width])
+                rows = [tall_product(wide, link) for wide in rows]
+            tallies.write(step.batch, rows, outside, run.mass @ link)
+        self._ids.follow(link, run.mass)
+        return link
 
     def _clear(self, count: int) -> Ints | None:
         """Join known components until at least that many columns are free, and give those."""
@@ -201,29 +205,22 @@ class PoissonMethod:
             decompose, drawn.tensor, self._sample_rank, sweeps, seed, symmetric
         )
 
-    def _polish(self, step: Step, rows: list[Floats]) -> None:
-        """Retire the slices that leave, and polish once the batches' budgets add up to its cost.
-
-        Keeps the batch's `rows` up to date.
-        """
+    def _polish(self, step: Step) -> None:
+        """Retire the slices that leave, and polish once the batches' budgets add up to its cost."""
         data, tallies, prior = step.data, self._tallies, self._means.prior
         self._credit += effort.polish_credit(step.batch.tensor.nonzeros)
         cost = effort.polish_cost(data.summary_nonzeros, sum(data.sizes), len(data.summary_rows))
         due = self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES
         slices, leaving = data.summary_rows, step.leaving
         if len(leaving) and step.batch.tensor.nonzeros >= effort.LARGE:
-            rows.clear()  # reading them again costs less than their memory
             self._retire(step)
             slices, leaving = np.setdiff1d(slices, leaving, assume_unique=True), leaving[:0]
         if len(leaving) or (due and len(slices)):
             self._credit = 0
-            rows.clear()
             sweeps = effort.LAST_POLISH_SWEEPS if len(leaving) else effort.POLISH_SWEEPS
             polish(tallies, data.block(slices), data, prior, sweeps)
             if len(leaving):
                 self._retire(step)
-        rows[:] = rows or tallies.rows(step.batch)
-        tallies.measure(data)
 
     def _retire(self, step: Step) -> None:
         data, tallies = step.data, self._tallies
@@ -235,10 +232,10 @@ class PoissonMethod:
         del rows
         retire(tallies, leaving, run)
 
-    def _progress(self, step: Step, rows: list[Floats], events: Floats) -> Progress:
+    def _progress(self, step: Step, events: Floats) -> Progress:
         tallies = self._tallies
         groups = tallies.groups(step.rank)
-        *entities, time = (tall_product(own, groups) for own in rows)
+        *entities, time = tallies.joined_rows(step.batch, groups)
         fit = Components(
             entities, tallies.mass @ groups, groups.T @ tallies.products.grams @ groups
         )

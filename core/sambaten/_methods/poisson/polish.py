@@ -56,11 +56,8 @@ def shares_of(
 
 def retire(tallies: Tallies, leaving: Block, run: EM) -> None:
     """`run` holds the leaving slices' shares."""
-    run.rest()
-    fixed = [table.rows(r) for table, r in zip(tallies.retired, leaving.rows, strict=False)]
-    run.remember(Past(fixed, tallies.retired_mass))
-    for table, rows, totals in zip(tallies.retired, leaving.rows, run.finish(), strict=False):
-        table.write(rows, totals)
+    for table, rows, shares in zip(tallies.retired, leaving.rows, run.tallies, strict=False):
+        table.add(rows, shares)
     tallies.time.write(leaving.rows[-1], run.tallies[-1])
     tallies.retired_mass = tallies.retired_mass + leaving.weights @ run.tallies[-1]
 

@@ -27,10 +27,10 @@ class Components(NamedTuple):
     def rates(self, cells: SparseTensor, time: Floats) -> Floats:
         return rates_at(cells.indices, self.rows, self._inverse, time)
 
-    def explained(self, cells: SparseTensor, time: Floats) -> Floats:
-        """Per slice: |X|^2 - |X - model|^2."""
+    def explained(self, cells: SparseTensor, time: Floats, rates: Floats) -> Floats:
+        """Per slice: |X|^2 - |X - model|^2, given the `rates` for these time rows."""
         gram = (self.grams * np.outer(self._inverse, self._inverse)).prod(axis=0)
-        inner = np.bincount(cells.indices[-1], cells.values * self.rates(cells, time), len(time))
+        inner = np.bincount(cells.indices[-1], cells.values * rates, len(time))
         return np.asarray(2 * inner - ((time @ gram) * time).sum(axis=1))
 
     @property
@@ -48,9 +48,11 @@ def predict_counts(
     every later one, a component is expected only at about its habitual mass in the `past` rows.
     """
     bounds, cells = by_time(cells)
-    size, gains = math.prod(cells.shape[:-1]), fit.explained(cells, time).tolist()
+    size, rates = math.prod(cells.shape[:-1]), fit.rates(cells, time)
+    gains = fit.explained(cells, time, rates).tolist()
     habit = np.maximum(_quantile(past, 0.75), _quantile(past[-_LATEST:], 0.5))
-    rates = fit.rates(cells, np.minimum(time, _SUDDEN * habit))
+    if (time > _SUDDEN * habit).any():
+        rates = fit.rates(cells, np.minimum(time, _SUDDEN * habit))
     for number, (first, last) in enumerate(pairwise(bounds)):
         if first == last:
             continue

@@ -43,22 +43,16 @@ class RetiredSlices:
         data: StreamData,
         random: np.random.Generator,
     ) -> None:
-        """`run` holds the slices' shares. `rows` and `mass` are the working tallies'.
-
-        Spoils `rows`.
-        """
+        """`run` holds the slices' shares. `rows` and `mass` are the working tallies'."""
         events = events_by_slice(run, leaving, data.sums(leaving), data)
         self.events.write(leaving.rows[-1], events.astype(np.float32))
         self.events.settle()
         self.total_events = self.total_events + events.sum(axis=0)
         self.total_mass = self.total_mass + run.tallies[-1].sum(axis=0, dtype=float)
-        run.rest()
         inverse = (1 / np.where(mass > 1e-30, mass, np.inf)).astype(np.float32)
         cells = leaving.tensor.to_sparse()
         inner = float(cells.values @ rates_at(cells.indices, rows[:-1], inverse, rows[-1]))
-        for own in rows[:-1]:
-            own *= inverse
-        self._cells = self.cells().joined(leaving, rows, random, inner)
+        self._cells = self.cells().joined(leaving, rows, inverse, inner, random)
         self._unapplied = np.eye(len(mass))
 
     def cells(self) -> RetiredCells:

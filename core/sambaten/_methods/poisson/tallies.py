@@ -2,40 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import NamedTuple
 
 import numpy as np
 
-from sambaten._algebra import LazyFactor, cross_product, whole_strips
+from sambaten._algebra import LazyFactor, whole_strips
 from sambaten._data import Block, StreamData
 from sambaten._methods.poisson.joins import joined, link_of, overlap, plan_joins
-from sambaten._threads import map_spans, map_tasks
+from sambaten._methods.poisson.products import SAMPLED_ROWS, Products, estimated, measured
+from sambaten._threads import map_tasks
 from sambaten._types import Floats, Ints, State
 
-_ROWS_AT_ONCE = 8000
-
-
-class Products(NamedTuple):
-    """Of some rows' columns with each other."""
-
-    overlaps: Floats  # per mode, with the slices weighted: these price the joins
-    grams: Floats  # per entity mode: these give the relative error
-
-    @staticmethod
-    def of(rows: Sequence[Floats], weights: Floats) -> "Products":
-        *entities, time = rows
-        overlaps = [*map(overlap, entities), overlap(time * weights[:, None])]
-        return Products(np.array(overlaps), np.array([cross_product(t, t) for t in entities]))
-
-
-def _products(table: LazyFactor, rows: Ints) -> Floats:
-    """The overlap and the Gram matrix of these rows, which are never all in memory."""
-
-    def part(span: slice) -> list[Floats]:
-        own = table.rows(rows[span])
-        return [overlap(own), cross_product(own, own)]
-
-    return np.asarray(np.sum(map_spans(part, len(rows), _ROWS_AT_ONCE), axis=0))
+_ESTIMATED = -1
 
 
 class Tallies:
@@ -52,7 +29,7 @@ class Tallies:
         self.products = Products(
             np.zeros((order, width, width)), np.zeros((order - 1, width, width))
         )
-        self._touched = 0  # rows written since `products` was measured afresh
+        self._touched = 0  # rows written since `products` was measured afresh, or `_ESTIMATED`
 
     def grow(self, shape: Sequence[int]) -> None:
         """Make room for at least these rows."""
@@ -64,6 +41,10 @@ class Tallies:
         wanted = zip_longest([*self.entities, self.time], block.rows, into)
         return [table.rows(rows, out) for table, rows, out in wanted]
 
+    def joined_rows(self, block: Block, link: Floats) -> list[Floats]:
+        tables = zip([*self.entities, self.time], block.rows, strict=True)
+        return [table.rows(rows, link=link) for table, rows in tables]
+
     def groups(self, rank: int) -> Floats:
         """The link to the leading groups: `distil` without the sweeps, quick enough for a batch."""
         return link_of(plan_joins(self.products.overlaps, self.mass, rank), whole_strips(rank))
@@ -74,6 +55,11 @@ class Tallies:
             table.rescale(factor)
         self.mass, self.retired_mass = self.mass * factor, self.retired_mass * factor
         self.products = Products(self.products.overlaps * factor, self.products.grams * factor**2)
+
+    def is_mostly(self, block: Block) -> bool:
+        """Whether estimating all products anew costs less than `lift_out` and `write`."""
+        least = max(SAMPLED_ROWS * len(self.entities), sum(t.size for t in self.entities) // 4)
+        return sum(map(len, block.rows)) > least
 
     def lift_out(self, block: Block, rows: Sequence[Floats]) -> Products:
         """The products over all rows but the block's, which are `rows`."""
@@ -93,44 +79,52 @@ class Tallies:
         return Products(joined(outside.overlaps, link), link.T @ outside.grams @ link)
 
     def write(self, block: Block, rows: Sequence[Floats], outside: Products, mass: Floats) -> None:
-        for table, places, values in zip(
-            [*self.entities, self.time], block.rows, rows, strict=True
-        ):
-            table.write(places, values)
-            table.settle()
+        self._store(block, rows, mass)
         inside = Products.of(rows, block.weights)
         self.products = Products(*(a + b for a, b in zip(outside, inside, strict=True)))
+        if self._touched != _ESTIMATED:
+            self._touched += sum(map(len, rows))
+
+    def write_and_estimate(
+        self, block: Block, rows: Sequence[Floats], mass: Floats, data: StreamData
+    ) -> None:
+        self._store(block, rows, mass)
+        self._set_products(map_tasks(estimated, self.entities, sum(data.sizes)), data)
+        self._touched = _ESTIMATED
+
+    def _store(self, block: Block, rows: Sequence[Floats], mass: Floats) -> None:
+        tables = [*self.entities, self.time]
+        for table, places, values in zip(tables, block.rows, rows, strict=True):
+            table.write(places, values)
+            table.settle()
         self.mass = mass
-        self._touched += sum(map(len, rows))
 
     def measure(self, data: StreamData) -> None:
-        """Clear the products of the errors that joins leave, when that has become cheap."""
-        if self._touched >= 4 * sum(data.shape):
-            for mode in range(len(self.entities)):
-                self._measure(mode)
-            slices = np.arange(self.time.size)
-            self.products.overlaps[-1] = overlap(
-                self.time.rows(slices) * data.weights(slices)[:, None]
-            )
+        """Clear the products of the errors of an estimate, or of joins when that is cheap."""
+        if self._touched == _ESTIMATED or self._touched >= 4 * sum(data.shape):
+            self._set_products([measured(t, np.arange(t.size)) for t in self.entities], data)
             self._touched = 0
 
-    def keep(self, mode: int, rows: Ints) -> None:
-        """Costs a move of the rows that stay, and the products of those that go."""
-        table = self.entities[mode]
-        staying = np.zeros(table.size, bool)
-        staying[rows] = True
-        lost = _products(table, np.flatnonzero(~staying))
-        for products, part in zip(self.products, lost, strict=True):
-            products[mode] = np.maximum(products[mode] - part, 0)
-        map_tasks(lambda own: own.keep(rows), [self.retired[mode], table], len(rows))
-        if 2 * len(rows) < len(staying):  # little but the errors would be left
-            self._measure(mode)
+    def _set_products(self, by_mode: Sequence[Floats], data: StreamData) -> None:
+        overlaps, grams = zip(*by_mode, strict=True)
+        slices = np.arange(self.time.size)
+        time = overlap(self.time.rows(slices) * data.weights(slices)[:, None])
+        self.products = Products(np.array([*overlaps, time]), np.array(grams))
 
-    def _measure(self, mode: int) -> None:
-        table = self.entities[mode]
-        self.products.overlaps[mode], self.products.grams[mode] = _products(
-            table, np.arange(table.size)
-        )
+    def keep(self, mode: int, rows: Ints) -> None:
+        """Costs a move of the rows that stay, and the products of those that go, or stay if fewer.
+
+        An estimate is left as it is, since the next batch replaces it.
+        """
+        table, (overlaps, grams) = self.entities[mode], self.products
+        if self._touched == _ESTIMATED:
+            pass
+        elif 2 * len(rows) < table.size:
+            overlaps[mode], grams[mode] = measured(table, rows)
+        else:
+            lost = measured(table, np.delete(np.arange(table.size), rows))
+            overlaps[mode], grams[mode] = np.maximum([overlaps[mode], grams[mode]] - lost, 0)
+        map_tasks(lambda own: own.keep(rows), [self.retired[mode], table], len(rows))
 
     def state(self) -> State:
         return {

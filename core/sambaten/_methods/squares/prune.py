@@ -20,7 +20,7 @@ def prune(entity_gram: Floats, time_gram: Floats, count: int) -> Ints:
     kept = (np.diag(entity_gram) > 0) & (np.diag(time_gram) > 0)
     precision = inverse(entity_gram * np.outer(kept, kept), _DAMPING)
     damped = entity_gram @ precision
-    _eliminate(precision, damped.T @ time_gram @ damped, count, kept)
+    _eliminate(precision, damped.T @ time_gram @ damped, int(kept.sum()) - count, kept)
     return np.flatnonzero(kept)
 
 
@@ -31,10 +31,10 @@ def weakest(entity_gram: Floats, time_gram: Floats, count: int) -> Ints:
 
 
 @allocating_kernel
-def _eliminate(precision: Floats, gram: Floats, count: int, kept: NDArray[np.bool_]) -> None:
+def _eliminate(precision: Floats, gram: Floats, surplus: int, kept: NDArray[np.bool_]) -> None:
     width = len(kept)
     shares = np.empty(width)
-    for _ in range(kept.sum() - count):
+    for _ in range(surplus):
         worst, least = -1, np.inf
         for r in range(width):
             cost = gram[r, r] / precision[r, r] if precision[r, r] > 0 else 0.0
