@@ -5,13 +5,15 @@ its first call, so the list can only change how long a run takes.
 """
 
 import atexit
+import gc
 import importlib
 import logging
 import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +37,10 @@ def prepare(use: str) -> None:
             return
         with importing:
             kernels = _listed(use)
-        if missing := sum(is_cached(*kernel) is False for kernel in kernels):
-            _compile(use, kernels, missing)
-        for compiled, signature in kernels:
-            compiled.compile(signature)
+        missing = sum(is_cached(*kernel) is False for kernel in kernels)
+        with _helped(use, kernels, missing) if missing else nullcontext():
+            for compiled, signature in kernels:
+                compiled.compile(signature)
         _ready.add(use)
 
 
@@ -52,7 +54,9 @@ def _listed(use: str) -> list[tuple[Any, Any]]:
     return kernels
 
 
-def _compile(use: str, kernels: list[tuple[Any, Any]], missing: int) -> None:
+@contextmanager
+def _helped(use: str, kernels: list[tuple[Any, Any]], missing: int) -> Iterator[None]:
+    """Compiles what no helper has begun. They finish theirs during the block."""
     count = 1 + min(thread_count() - 1, _MOST_HELPERS, missing // 4)
     _log.warning(
         "compiling %d routines for this processor, %d at a time; later runs will find them ready",
@@ -67,8 +71,7 @@ def _compile(use: str, kernels: list[tuple[Any, Any]], missing: int) -> None:
             helpers.append(subprocess.Popen(command, env=environment, **silent))
             atexit.register(helpers[-1].kill)
     _take_share(kernels, 0)
-    for compiled, signature in kernels:
-        compiled.compile(signature)
+    yield
     for helper in helpers:
         helper.kill()
         helper.wait()
@@ -81,4 +84,5 @@ def _take_share(kernels: list[tuple[Any, Any]], first: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     _take_share(_listed(sys.argv[1]), int(sys.argv[2]))

@@ -12,7 +12,13 @@ from sambaten._settings import ModelSettings
 from sambaten._wire import Layout
 from sambaten_consumer._pipeline.admission import mismatch
 from sambaten_consumer._pipeline.cadence import Budget
-from sambaten_consumer._pipeline.pipeline import Pipeline, Shared, kernels_of, new_model, prepare_kernels
+from sambaten_consumer._pipeline.pipeline import (
+    Pipeline,
+    Shared,
+    kernels_of,
+    new_model,
+    prepare_kernels,
+)
 from sambaten_consumer._pipeline.recorded import for_stream, reconcile
 from sambaten_consumer._settings import CheckpointSettings, WaitSettings
 from sambaten_state._folder import StreamFolder

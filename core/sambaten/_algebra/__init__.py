@@ -19,6 +19,7 @@ from sambaten._algebra.em import (
 from sambaten._algebra.growth import move_to_front as move_to_front, with_room as with_room
 from sambaten._algebra.jit import (
     allocating_kernel as allocating_kernel,
+    callee as callee,
     compile_if_free as compile_if_free,
     inlined as inlined,
     is_cached as is_cached,
@@ -47,8 +48,10 @@ from sambaten._algebra.memory import (
 )
 from sambaten._algebra.solving import (
     Restraint as Restraint,
+    damp as damp,
     descend as descend,
     inverse as inverse,
+    product_without as product_without,
     solve as solve,
 )
 from sambaten._algebra.strata import Strata as Strata

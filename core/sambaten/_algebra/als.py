@@ -9,7 +9,7 @@ import numpy as np
 
 from sambaten._algebra.jit import allocating_kernel, inlined
 from sambaten._algebra.layouts import TensorLayout, lay_out
-from sambaten._algebra.solving import NEGLIGIBLE, RIDGE, inverse, solve_rows
+from sambaten._algebra.solving import NEGLIGIBLE, RIDGE, inverse, product_without, solve_rows
 from sambaten._algebra.sparse_layout import SparseLayout, mttkrp_rows
 from sambaten._algebra.sweeps import Sweeps
 from sambaten._algebra.tensor import CPModel, Tensor, energy, magnitude
@@ -150,11 +150,7 @@ def _run_alone(
             mttkrp_rows(
                 (starts[mode], records[mode], values[mode], modes - 1), stacked, zero, size, own
             )
-            for i in range(width):
-                for j in range(width):
-                    gram[i, j], grams[mode, i, j] = 1, 1
-                    for other in range(modes):
-                        gram[i, j] *= grams[other, i, j]
+            product_without(grams, mode, gram)
             inverted = inverse(gram, _RIDGE)
             for i in range(width):
                 for j in range(width):

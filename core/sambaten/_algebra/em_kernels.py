@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra.jit import allocating_kernel, kernel
+from sambaten._algebra.jit import allocating_kernel, callee, kernel
 from sambaten._algebra.lanes import (
     add_scaled,
     filled,
@@ -72,7 +72,7 @@ def sweeps(
     wait_for(desk, count * per_sweep + 1)
 
 
-@kernel
+@callee
 def _close(tallies: Floats, end: int, copied: int, mirrored: int) -> None:
     """Add up the parts' copies of the rows before `end`, which lie after it."""
     for row in range(end, len(tallies)):

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -32,6 +33,11 @@ def kernel(function: _Function) -> _Function:
 
 def allocating_kernel(function: _Function) -> _Function:
     return _cached(function, _nrt=True)
+
+
+def callee(function: _Function) -> _Function:
+    """A `kernel` that only other kernels call, which saves compiling a way in for Python."""
+    return _cached(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def _cached(function: _Function, **options: bool) -> _Function:
@@ -77,7 +83,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         with global_compiler_lock:
             if self.has(signature):
                 return compile_(signature)
-            with self.turn(_PATIENCE_SECONDS):
+            with self.turn(_PATIENCE_SECONDS), _optimised_once():
                 return compile_(signature)
 
     @contextmanager
@@ -101,6 +107,25 @@ class _Cache(FunctionCache):  # type: ignore[misc]
                 yield self._ours
             finally:
                 self._ours = before
+
+
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+@contextmanager
+def _optimised_once() -> Iterator[None]:
+    """numba optimises each function, and then again within its module, which does as well alone.
+
+    Hold the compiler's lock first, so that nobody else's code is compiled this way.
+    """
+    codegen = cpu_target.target_context.codegen()
+    before, codegen._library_class = codegen._library_class, _Library
+    try:
+        yield
+    finally:
+        codegen._library_class = before
 
 
 def inlined(function: _Function) -> _Function:

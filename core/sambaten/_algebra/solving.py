@@ -1,5 +1,6 @@
 """Solves for a factor's rows, x @ gram = rhs, freely or with x >= 0."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +61,8 @@ def solve_factor(
         first, last = rows * k // tasks, rows * (k + 1) // tasks
         solve_rows(*shared, tiny, first, last, grams[k], crosses[k])
 
-    if tasks == 1:
-        task(0)
-        return grams[0], crosses[0]
     run_tasks(task, tasks)
-    return grams.sum(axis=0), crosses.sum(axis=0)
+    return reduce(np.add, grams), reduce(np.add, crosses)
 
 
 @allocating_kernel
@@ -97,6 +95,17 @@ def inverse(gram: Floats, ridge: float) -> Floats:
         for j in range(size):
             out[i, j] *= scale[i] * scale[j]
     return out
+
+
+@kernel
+def product_without(matrices: Floats, mode: int, out: Floats) -> None:
+    """Elementwise, of all matrices but one."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = 1
+        for other in range(len(matrices)):
+            for j in range(out.shape[1] * (other != mode)):
+                out[i, j] *= matrices[other, i, j]
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sambaten._algebra.jit import kernel
+from sambaten._algebra.jit import callee, kernel
 from sambaten._algebra.lanes import add_scaled, load, multiply, prefetch, store, zeros
 from sambaten._algebra.tensor import SparseTensor
 from sambaten._threads import map_tasks, run_tasks, task_count
@@ -113,7 +113,7 @@ def mttkrp_rows(cells: _Cells, stacked: Floats, first: int, last: int, out: Floa
             _strip(cells, stacked, first, last, out, column, zeros(out, 8))
 
 
-@kernel
+@callee
 def _strip(
     cells: _Cells, stacked: Floats, first: int, last: int, out: Floats, column: int, zero: Any
 ) -> None:

@@ -19,7 +19,7 @@ import numpy as np
 from sambaten._algebra.lanes import padded
 from sambaten._algebra.layouts import TensorLayout, stack
 from sambaten._algebra.memory import aligned_empty
-from sambaten._algebra.solving import RIDGE, damp, descend, inverse, solve_factor
+from sambaten._algebra.solving import RIDGE, damp, descend, inverse, product_without, solve_factor
 from sambaten._algebra.tall import cross_product
 from sambaten._types import Floats, Ints
 
@@ -143,8 +143,6 @@ class Sweeps:
 
 
 def _product_without(matrices: Floats, mode: int) -> Floats:
-    first, second, *rest = (matrices[other] for other in range(len(matrices)) if other != mode)
-    product: Floats = first * second
-    for matrix in rest:
-        product *= matrix
+    product = np.empty(matrices.shape[1:])
+    product_without(matrices, mode, product)
     return product

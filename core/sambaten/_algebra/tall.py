@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sambaten._algebra.jit import allocating_kernel, inlined, kernel
+from sambaten._algebra.jit import allocating_kernel, callee, inlined, kernel
 from sambaten._algebra.lanes import add_scaled, check_lanes, load, prefetch, store, zeros
 from sambaten._algebra.memory import aligned_empty
 from sambaten._threads import map_spans
@@ -48,7 +48,7 @@ def tall_product(left: Floats, right: Floats, out: Floats | None = None) -> Floa
     return into
 
 
-@kernel
+@callee
 def multiply_rows(
     left: Floats, rows: Ints, right: Floats, out: Floats, places: Ints, add: bool
 ) -> None:
@@ -127,7 +127,7 @@ def _tile(
     store(out, targets[3] + column, d)
 
 
-@kernel
+@callee
 def flush(matrix: Floats, tiny: float) -> None:
     """Set entries smaller than `tiny` to zero."""
     flat, threshold, zero = matrix.reshape(-1), matrix.dtype.type(tiny), matrix.dtype.type(0)

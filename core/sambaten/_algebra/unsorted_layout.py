@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sambaten._algebra.jit import kernel
+from sambaten._algebra.jit import callee, kernel
 from sambaten._algebra.lanes import add_scaled, load, multiply, prefetch, store, zeros
 from sambaten._algebra.tensor import SparseTensor
 from sambaten._threads import map_tasks
@@ -42,7 +42,7 @@ def _mttkrp(
         _strip(cells, stacked, out, column, zeros(out, 8))
 
 
-@kernel
+@callee
 def _strip(
     cells: tuple[Ints, Floats, Ints, int], stacked: Floats, out: Floats, column: int, zero: Any
 ) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sambaten._algebra import allocating_kernel, kernel, prefetch_item
+from sambaten._algebra import allocating_kernel, callee, kernel, prefetch_item
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints
 
@@ -91,7 +91,7 @@ def judge(
     return usual, tolerated, by_events, by_partners
 
 
-@kernel
+@callee
 def _is_routine(habit: Floats, events: float, calendar: tuple[float, float, float]) -> bool:
     """Note a burst. A nightly job or a weekly newsletter is expected once it has kept its time."""
     now, period, tolerance = calendar

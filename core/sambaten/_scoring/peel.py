@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sambaten._algebra import allocating_kernel, kernel
+from sambaten._algebra import allocating_kernel, callee
 from sambaten._types import Floats, Ints
 
 _Numbers: TypeAlias = NDArray[np.uint32]  # unsigned, so that indexing needs no check of the sign
@@ -97,7 +97,7 @@ def _search(
     return max(best, hub_score), loads
 
 
-@kernel
+@callee
 def _hub(loads: Floats, offsets: Ints, has_hubs: NDArray[np.bool_]) -> tuple[int, int, float]:
     """The heaviest entity, its mode and its load."""
     hub, hub_mode, hub_load = 0, 0, 0.0
@@ -108,7 +108,7 @@ def _hub(loads: Floats, offsets: Ints, has_hubs: NDArray[np.bool_]) -> tuple[int
     return hub, hub_mode, hub_load
 
 
-@kernel
+@callee
 def _load(nodes: _Numbers, weights: Floats, cells: _Numbers, loads: Floats) -> float:
     """Set each entity's load to the weight of its cells, and return the cells' density."""
     for node in range(len(loads)):
@@ -123,7 +123,7 @@ def _load(nodes: _Numbers, weights: Floats, cells: _Numbers, loads: Floats) -> f
     return total / len(nodes) / max(entities, 1)
 
 
-@kernel
+@callee
 def _drop(nodes: _Numbers, cells: _Numbers, loads: Floats, level: float, lasted: Ints) -> int:
     """Move the cells whose entities all reach `level` to the front, and count them."""
     left = 0

@@ -10,7 +10,7 @@ learned.
 
 import numpy as np
 
-from sambaten._algebra import allocating_kernel, inlined, kernel, with_room
+from sambaten._algebra import allocating_kernel, callee, inlined, kernel, with_room
 from sambaten._scoring.evidence import deviance
 from sambaten._types import Floats, Ints, State
 
@@ -207,7 +207,7 @@ def _learn(
             profile[2] = fading * profile[2] + windows
 
 
-@kernel
+@callee
 def _keep_record(record: Floats, raw: float, expected: float) -> None:
     if (expected + 1) * (raw + 1) > _TELLING**2:
         ring = record[_RING:]

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from sambaten._algebra import allocating_kernel, by_rows, cross_product, kernel
+from sambaten._algebra import allocating_kernel, by_rows, callee, cross_product
 from sambaten._types import Floats, Ints
 
 
@@ -61,7 +61,7 @@ def joined(overlaps: Floats, link: Floats) -> Floats:
     return result
 
 
-@kernel
+@callee
 def _price(affinity: Floats, mass: Floats, r: int, s: int) -> float:
     both = mass[r] + mass[s]
     entropy = mass[r] * np.log(both / mass[r]) + mass[s] * np.log(both / mass[s])

@@ -15,10 +15,12 @@ from sambaten._algebra import (
     Restraint,
     add_scaled,
     allocating_kernel,
+    callee,
+    damp,
     descend,
     inverse,
-    kernel,
     load,
+    product_without,
     store,
     zeros,
 )
@@ -173,11 +175,9 @@ def _steps(
     for step in range(first, last):
         mode = (step - 1) % modes
         if step >= 0:
-            _product_without(own, mode, gram)
-            _product_without(crosses, mode, overlap)
-            for r in range(count if damping else 0):
-                for s in range(count):
-                    gram[r, s] /= 1 + damping * (r != s)
+            product_without(own, mode, gram)
+            product_without(crosses, mode, overlap)
+            damp(gram, damping)
             if solving:
                 _multiply(inverse(gram, _RIDGE), overlap, columns[mode])
         _multiply(columns[mode], grams[mode], crosses[mode])
@@ -196,17 +196,7 @@ def _steps(
     return gain
 
 
-@kernel
-def _product_without(matrices: Floats, mode: int, out: Floats) -> None:
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = 1
-        for other in range(len(matrices)):
-            for j in range(out.shape[1] * (other != mode)):
-                out[i, j] *= matrices[other, i, j]
-
-
-@kernel
+@callee
 def _multiply(left: Floats, right: Floats, out: Floats) -> None:
     """BLAS is no quicker at this size, and numba's way to it is slow to load."""
     width, zero = out.shape[1], zeros(out, 16)
