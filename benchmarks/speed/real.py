@@ -17,14 +17,14 @@ from benchmarks.speed import peers
 from benchmarks.speed.commands import CURRENT, RELEASE, Program, in_turns, released
 
 GOALS = {"poisson": 3, "squares": 2}
-_LIGHT = 3  # of these streams and flags, the first so many leave the pool little to do
+# Streams and flags. In the first, the repetitions are light, or few and on threads already.
 POOL_CASES = [
     ("higgs", "--loss poisson"),
     ("trolls", "--loss poisson"),
     ("trolls", "--loss squares"),
-    ("college", "--loss squares --quality-control"),
-    ("email", "--method paper"),
+    ("mathoverflow", "--method paper"),
 ]
+HEAVY_CASES = [(name, "--loss squares --quality-control") for name in ("email", "mathoverflow")]
 
 
 def measure(run: Run) -> Section:
@@ -49,8 +49,9 @@ def measure(run: Run) -> Section:
 
 def measure_pool(run: Run) -> Section:
     rows, ratios = [], []
-    for name, flags in [("college", "--loss poisson")] if run.quick else POOL_CASES:
+    for name, flags in [("college", "--loss poisson")] if run.quick else POOL_CASES + HEAVY_CASES:
         default = partial(_fit, CURRENT, name, *flags.split())
+        default()  # compiles
         seconds = in_turns({"default": default, "0": partial(default, "--workers", 0)}, 3)
         ratios.append(seconds["0"] / seconds["default"])
         rows.append(
@@ -59,7 +60,7 @@ def measure_pool(run: Run) -> Section:
     header = ["Stream", "Flags", "Seconds, default", "With `--workers 0`", "Ratio"]
     targets = [
         at_least("`--workers 0` over the default: the least ratio", 1, min(ratios)),
-        at_least("the same, with heavy repetitions", 1.25, min(ratios[_LIGHT:] or ratios)),
+        at_least("the same, with heavy repetitions", 1.25, min(ratios[-len(HEAVY_CASES) :])),
     ]
     return Section(pages.table(header, rows), targets)
 

@@ -2,6 +2,9 @@
 
 For these shapes BLAS spends as long packing its operands as multiplying them. Here a tile of four
 output rows stays in registers while the operands are read where they lie.
+
+The matrices are contiguous and kernels check no bounds, so `matrix[0, k]` is entry k of the flat
+data. That compiles much faster than a reshape.
 """
 
 from collections.abc import Callable
@@ -53,7 +56,7 @@ def multiply_rows(
     left: Floats, rows: Ints, right: Floats, out: Floats, places: Ints, add: bool
 ) -> None:
     """`out[places] = left[rows] @ right`, or with `add`, `+=`."""
-    flat, depth, width, last = left.reshape(-1), left.shape[1], out.shape[1], len(rows) - 1
+    depth, width, last = left.shape[1], out.shape[1], len(rows) - 1
     wide = _wide_columns(out)
     for a in range(0, len(rows), 4):
         for soon in range(a + 8, min(a + 12, len(rows))):
@@ -64,29 +67,31 @@ def multiply_rows(
         sources = rows[a] * depth, rows[b] * depth, rows[c] * depth, rows[d] * depth
         targets = places[a] * width, places[b] * width, places[c] * width, places[d] * width
         for column in range(0, wide, 16):
-            _tile(flat, sources, 1, right, out, targets, column, add, zeros(out, 16))
+            _tile(left, sources, 1, right, out, targets, column, add, zeros(out, 16))
         for column in range(wide, width, 8):
-            _tile(flat, sources, 1, right, out, targets, column, add, zeros(out, 8))
+            _tile(left, sources, 1, right, out, targets, column, add, zeros(out, 8))
 
 
 @allocating_kernel
 def add_cross_product(left: Floats, right: Floats, total: Floats) -> None:
     """`total += left.T @ right`. Only a chunk is summed in the operands' precision."""
-    out = np.zeros(total.shape, left.dtype)
+    out = np.empty(total.shape, left.dtype)
+    for k in range(out.size):
+        out[0, k] = 0
     height, width = total.shape
-    wide, terms, sums = _wide_columns(out), out.reshape(-1), total.reshape(-1)
+    wide = _wide_columns(out)
     twins = left.ctypes.data == right.ctypes.data and height == width  # then half is a mirror
     for begin in range(0, len(left), CHUNK):
-        flat, part = left[begin : begin + CHUNK].reshape(-1), right[begin : begin + CHUNK]
+        own, part = left[begin : begin + CHUNK], right[begin : begin + CHUNK]
         for r in range(0, height, 4):
             sources = r, r + 1, r + 2, r + 3
             targets = r * width, (r + 1) * width, (r + 2) * width, (r + 3) * width
             for column in range(min(r // 16 * 16, wide) * twins, wide, 16):
-                _tile(flat, sources, height, part, out, targets, column, False, zeros(out, 16))
+                _tile(own, sources, height, part, out, targets, column, False, zeros(out, 16))
             for column in range(wide, width, 8):
-                _tile(flat, sources, height, part, out, targets, column, False, zeros(out, 8))
-        for k in range(len(sums)):
-            sums[k] += terms[k]
+                _tile(own, sources, height, part, out, targets, column, False, zeros(out, 8))
+        for k in range(total.size):
+            total[0, k] += out[0, k]
     for r in range(height * twins):
         for column in range(min(r // 16 * 16, wide)):
             total[r, column] = total[column, r]
@@ -110,17 +115,17 @@ def _tile(
     add: bool,
     zero: Any,
 ) -> None:
-    """Output row i is the sum over k of `left[sources[i] + k * stride] * right[k]`."""
+    """Output row i is the sum over k of `left[0, sources[i] + k * stride] * right[k]`."""
     a = b = c = d = zero
     if add:
         a, b = load(out, targets[0] + column, zero), load(out, targets[1] + column, zero)
         c, d = load(out, targets[2] + column, zero), load(out, targets[3] + column, zero)
     for k in range(len(right)):
         lanes, step = load(right, k * right.shape[1] + column, zero), k * stride
-        a = add_scaled(a, left[np.uint64(sources[0] + step)], lanes)
-        b = add_scaled(b, left[np.uint64(sources[1] + step)], lanes)
-        c = add_scaled(c, left[np.uint64(sources[2] + step)], lanes)
-        d = add_scaled(d, left[np.uint64(sources[3] + step)], lanes)
+        a = add_scaled(a, left[0, np.uint64(sources[0] + step)], lanes)
+        b = add_scaled(b, left[0, np.uint64(sources[1] + step)], lanes)
+        c = add_scaled(c, left[0, np.uint64(sources[2] + step)], lanes)
+        d = add_scaled(d, left[0, np.uint64(sources[3] + step)], lanes)
     store(out, targets[0] + column, a)
     store(out, targets[1] + column, b)
     store(out, targets[2] + column, c)
@@ -130,9 +135,9 @@ def _tile(
 @callee
 def flush(matrix: Floats, tiny: float) -> None:
     """Set entries smaller than `tiny` to zero."""
-    flat, threshold, zero = matrix.reshape(-1), matrix.dtype.type(tiny), matrix.dtype.type(0)
-    for k in range(len(flat)):
-        flat[k] = zero if abs(flat[k]) < threshold else flat[k]
+    threshold, zero = matrix.dtype.type(tiny), matrix.dtype.type(0)
+    for k in range(matrix.size):
+        matrix[0, k] = zero if abs(matrix[0, k]) < threshold else matrix[0, k]
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sambaten._algebra import DenseTensor, SparseTensor, Tensor, allocating_kernel, kernel
+from sambaten._algebra import DenseTensor, SparseTensor, Tensor, kernel
 from sambaten._types import Floats, Ints
 
 _LARGEST = np.finfo(float).max
@@ -18,12 +18,15 @@ def coalesce(indices: Ints, values: Floats, shape: tuple[int, ...]) -> SparseTen
     bits = len(values).bit_length()
     if math.prod(shape) << bits < 2**63:
         # With the position in the key's low bits a plain sort is stable, and several times faster.
-        order = _keys(indices, np.array(shape), bits)
+        order = np.zeros(len(values), np.int64)
+        _keys(indices, np.array(shape), bits, order)
         order.sort()
         order &= (1 << bits) - 1
     else:
         order = np.lexsort(indices[::-1])
-    return SparseTensor(*_sum_repeats(indices, values, order), shape)
+    sums = np.empty(len(order))
+    count = _sum_repeats(indices, values, order, sums)
+    return SparseTensor(indices.take(order[:count], axis=1), sums[:count].copy(), shape)
 
 
 def add(first: Tensor, second: Tensor, shape: tuple[int, ...]) -> SparseTensor:
@@ -64,8 +67,8 @@ class Renumbering:
     def compact(self, index: Ints, mode: int) -> Ints:
         """Renumber one mode's `index` in place. Returns the rows it held, ascending."""
         places = self._places[mode]
-        rows = _distinct(index, places)
-        rows.sort()
+        found = np.empty(min(len(index), len(places)) + 1, np.int32)
+        rows = np.sort(found[: _distinct(index, places, found)])
         _renumber(index, rows, places)
         return rows
 
@@ -85,51 +88,45 @@ class Renumbering:
         return SparseTensor(indices[:, :count].copy(), values[:count].copy(), shape)
 
 
-@allocating_kernel
-def _keys(indices: Ints, shape: Ints, bits: int) -> Ints:
-    keys = np.zeros(indices.shape[1], np.int64)
+@kernel
+def _keys(indices: Ints, shape: Ints, bits: int, keys: Ints) -> None:
     for mode in range(len(indices)):
         for cell in range(len(keys)):
             keys[cell] = keys[cell] * shape[mode] + indices[mode, cell]
     for cell in range(len(keys)):
         keys[cell] = keys[cell] << bits | cell
-    return keys
 
 
-@allocating_kernel
-def _sum_repeats(indices: Ints, values: Floats, order: Ints) -> tuple[Ints, Floats]:
-    firsts, sums = np.empty(len(order), np.int64), np.empty(len(order))
+@kernel
+def _sum_repeats(indices: Ints, values: Floats, order: Ints, sums: Floats) -> int:
+    """Counts the cells that remain. `order` then begins with the first entry of each."""
     count = 0
     for cell in order:
         same = count > 0
         if same:
             for mode in range(len(indices)):
-                same &= indices[mode, cell] == indices[mode, firsts[count - 1]]
+                same &= indices[mode, cell] == indices[mode, order[count - 1]]
         if same:
             sums[count - 1] = min(_LARGEST, max(-_LARGEST, sums[count - 1] + values[cell]))
         else:
             if count > 0 and sums[count - 1] == 0:
                 count -= 1
-            firsts[count], sums[count] = cell, values[cell]
+            order[count], sums[count] = cell, values[cell]
             count += 1
     if count > 0 and sums[count - 1] == 0:
         count -= 1
-    distinct = np.empty((len(indices), count), np.int32)
-    for mode in range(len(indices)):
-        for cell in range(count):
-            distinct[mode, cell] = indices[mode, firsts[cell]]
-    return distinct, sums[:count].copy()
+    return count
 
 
-@allocating_kernel
-def _distinct(index: Ints, places: Ints) -> Ints:
-    rows, count = np.empty(min(len(index), len(places)) + 1, np.int32), 0
+@kernel
+def _distinct(index: Ints, places: Ints, rows: Ints) -> int:
+    count = 0
     for cell in range(len(index)):
         row = np.uint32(index[cell])
         rows[count] = row
         count += places[row] < 0
         places[row] = 0
-    return rows[:count].copy()
+    return count
 
 
 @kernel

@@ -96,8 +96,8 @@ def _weigh(
     """
     weights = np.empty(len(values), np.float32)
     for cell in range(len(values)):
-        excess = (values[cell] - predicted[cell]) ** 2 - noise**2
-        expected = max(abs(predicted[cell]), baseline)
-        square = np.float32(max(excess, 0.0) / (typical + _EXPECTED * expected) ** 2)
+        residual = values[cell] - predicted[cell]
+        scale = typical + _EXPECTED * max(abs(predicted[cell]), baseline)
+        square = np.float32(max(residual * residual - noise * noise, 0.0) / (scale * scale))
         weights[cell] = min(square, np.sqrt(np.sqrt(square))) if values[cell] else np.float32(0)
     return weights
