@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks.counts import cancelling, groups, peers, speed
+from benchmarks.counts import cancelling, groups, large, peers, speed
 from benchmarks.sections import Benchmark, main
 
 SECTIONS = {
     "groups": groups.measure,
+    "large": large.measure,
     "peers": peers.measure,
     "sweep": speed.measure_sweep,
     "stream": speed.measure_stream,

@@ -35,7 +35,9 @@ SIZES = [
 class Sent(NamedTuple):
     seconds: float  # from the producer's start to the consumer's end
     consumer: Spent
+    restart: Spent  # of a consumer that loads the checkpoint, finds nothing to read, and ends
     events: int  # in the model
+    error: float
     checkpoint_bytes: int
 
 
@@ -53,17 +55,26 @@ def measure(run: Run) -> Section:
             with _file(stream._replace(events=times * stream.events)) as file:
                 for name, program in cases.items():
                     flags = SHIPPED + POISSON * (program is CURRENT)
-                    fits[name] = program.fit(file, *INPUT, *flags)
+                    with tempfile.TemporaryDirectory() as state:
+                        fits[name] = program.run("fit", file, *INPUT, *flags, "--state", state)
+                        fitted = _outcome(state)[:2]
                     sent[name] = _through_kafka(program, file, flags, broker)
-                    if sent[name].events != times * stream.events:
+                    if fitted[0] != times * stream.events:
                         raise RuntimeError(f"{name} did not count every event")
+                    if fitted != (sent[name].events, sent[name].error):
+                        raise RuntimeError(f"{name} gave another model through Kafka")
     kafka = {name: Spent(own.seconds, own.consumer.gigabytes) for name, own in sent.items()}
     rows = [
-        [name, *_cells(fits[name]), *_cells(kafka[name]), f"{own.checkpoint_bytes / 1e6:.0f}"]
+        [name, *map(_cell, (fits[name], kafka[name], own.restart)), _megabytes(own)]
         for name, own in sent.items()
     ]
-    header = ["", "`fit`, s", "`fit`, GB", "Kafka, s", "Consumer, GB", "Checkpoint, MB"]
-    targets = [at_most("GB of the consumer", 2.5, kafka[new].gigabytes)]
+    header = ["", "`fit`", "Through Kafka", "Restart", "Checkpoint, MB"]
+    targets = [
+        at_most("GB of the consumer", 2.5, kafka[new].gigabytes),
+        at_most(
+            "time through Kafka over that of `fit`", 1.5, kafka[new].seconds / fits[new].seconds
+        ),
+    ]
     for path, spent in ("`fit`", fits), ("Kafka", kafka):
         longer, larger = np.divide(spent[long], spent[new])
         faster = spent[old].seconds / spent[new].seconds
@@ -88,9 +99,7 @@ def measure_sizes(run: Run) -> Section:
                 f"{busy:.1%}",
                 f"{sent.consumer.gigabytes:.2f}",
             ]
-            rows.append(
-                [*given, f"`{' '.join(flags)}`", *measured, f"{sent.checkpoint_bytes / 1e6:.0f}"]
-            )
+            rows.append([*given, f"`{' '.join(flags)}`", *measured, _megabytes(sent)])
     header = [
         "Events a second",
         "Accounts",
@@ -104,8 +113,19 @@ def measure_sizes(run: Run) -> Section:
     return Section(pages.table(header, rows))
 
 
-def _cells(spent: Spent) -> tuple[str, str]:
-    return f"{spent.seconds:.0f}", f"{spent.gigabytes:.2f}"
+def _cell(spent: Spent) -> str:
+    return f"{spent.seconds:.0f} s, {spent.gigabytes:.2f} GB"
+
+
+def _megabytes(sent: Sent) -> str:
+    return f"{sent.checkpoint_bytes / 1e6:.0f}"
+
+
+def _outcome(state: str) -> tuple[int, float, int]:
+    """The model's events and relative error, and the checkpoint's bytes."""
+    loaded = StreamFolder(Path(state), "default").load(["snapshot"])
+    snapshot = loaded.checkpoint.snapshot
+    return snapshot.totals.events, snapshot.relative_error, loaded.bytes
 
 
 @contextmanager
@@ -139,6 +159,7 @@ def _through_kafka(
         consumer = program.run("consume", *kafka, *own, *flags)
         producing.result()
         seconds = time.perf_counter() - began
-        loaded = StreamFolder(Path(state), "default").load(["snapshot"])
+        outcome = _outcome(state)
+        restart = program.run("consume", *kafka, *own, *flags)
     broker.delete_topic(topic)
-    return Sent(seconds, consumer, loaded.checkpoint.snapshot.totals.events, loaded.bytes)
+    return Sent(seconds, consumer, restart, *outcome)

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from benchmarks.speed.streams import Zipf
+
 _START = 1_700_000_400  # a whole ten minutes
 _AT_ONCE = 1_000_000
 
@@ -20,27 +22,16 @@ class Firehose(NamedTuple):
         """Sources follow Zipf 0.6 and targets Zipf 0.9. A longer stream begins with a shorter."""
         random = np.random.default_rng(0)
         names = _names(self.accounts, random)
-        modes = [_Zipf(self.accounts, power, random) for power in (0.6, 0.9)]
+        modes = [Zipf(self.accounts, power, random) for power in (0.6, 0.9)]
         schema = pa.schema({"source": pa.string(), "target": pa.string(), "time": pa.int64()})
         plain = csv.WriteOptions(include_header=False, quoting_style="none")
         with file.open("wb") as out, csv.CSVWriter(out, schema, write_options=plain) as writer:
             out.write(b"source,target,time\n")
             for first in range(0, self.events, _AT_ONCE):
                 numbers = np.arange(first, min(first + _AT_ONCE, self.events))
-                columns = [names.take(mode.draw(len(numbers))) for mode in modes]
+                columns = [names.take(mode(len(numbers))) for mode in modes]
                 writer.write(pa.table([*columns, _START + numbers // self.rate], schema=schema))
         return file
-
-
-class _Zipf:
-    def __init__(self, accounts: int, power: float, random: np.random.Generator) -> None:
-        weights = np.arange(1, accounts + 1) ** -power
-        self._chances, self._random = weights / weights.sum(), random
-        self._accounts = random.permutation(accounts)
-
-    def draw(self, count: int) -> np.ndarray:
-        drawn = np.repeat(self._accounts, self._random.multinomial(count, self._chances))
-        return self._random.permutation(drawn)
 
 
 def _names(count: int, random: np.random.Generator) -> pa.Array:

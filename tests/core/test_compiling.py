@@ -1,6 +1,12 @@
 """The first run on a machine."""
 
+import subprocess
+import sys
+
+import pytest
+
 from sambaten import _compiling
+from sambaten._settings import LOSSES
 from tests.core import kernel_list
 from tests.support.command import run
 
@@ -23,3 +29,12 @@ def test_a_cold_start_says_so_once_and_compiles_for_its_loss_alone(tmp_path):
     assert "em_kernels" in compiled
     assert not compiled & {"als", "solving", "compress"}
     assert "compiling" not in fit("second")
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_loading_the_kernels_imports_no_linear_algebra(loss):
+    """Some of NumPy's functions within a kernel bring it in, which takes a third of a second."""
+    code = f"from sambaten import _compiling; import sys; _compiling.prepare({loss!r})\n"
+    command = [sys.executable, "-c", code + "print('scipy.linalg' in sys.modules)"]
+    subprocess.run(command, check=True)  # compiling does import it
+    assert subprocess.check_output(command, text=True) == "False\n"

@@ -112,6 +112,28 @@ def test_lazy_factors_equal_eager_ones(width):
             eager[over] = eager[base].copy()
         for factor, expected in eager.items():
             np.testing.assert_allclose(factor.rows(everyone), expected, atol=1e-4)
+            linked = factor.rows(everyone, link=link[:, :8])
+            np.testing.assert_allclose(linked, expected @ link[:, :8], atol=1e-4)
+
+
+def test_a_lazy_factor_adds_to_rows_and_sums_them_through_joins_and_growth():
+    random, base = np.random.default_rng(0), LazyFactor(16)
+    over, eager = LazyFactor(16, base), np.zeros((20_000, 16))
+    join = np.eye(16)[random.integers(16, size=16)]
+    for size in 10, 100, 20_000:
+        base.grow(size)
+        rows = random.choice(size, size // 2, replace=False)
+        base.add(rows, values := random.random((len(rows), 16), np.float32))
+        base.multiply(join)
+        base.rescale(0.5)
+        eager[rows] += values
+        eager = 0.5 * eager @ join
+    over.grow(20_000)
+    over.reset()
+    over.write(np.array([7]), np.ones((1, 16), np.float32))
+    np.testing.assert_allclose(base.rows(np.arange(20_000)), eager, rtol=1e-5)
+    eager[7] = 1
+    np.testing.assert_allclose(over.sums(), eager.sum(axis=1), rtol=1e-5)
 
 
 def test_solving_survives_dead_and_repeated_components():

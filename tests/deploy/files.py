@@ -12,6 +12,8 @@ from pathlib import Path
 
 import yaml
 
+from tests.support.tools import require
+
 ROOT = Path(__file__).resolve().parents[2]
 DOCKER = ROOT / "docker"
 K8S = ROOT / "k8s"
@@ -42,7 +44,7 @@ def read_toml(path):
 @functools.cache
 def render(folder):
     """The objects that `kubectl apply -k folder` would send."""
-    return list(yaml.safe_load_all(check(SCRIPTS / "kubectl", "kustomize", folder)))
+    return list(yaml.safe_load_all(check(require("kubectl"), "kustomize", folder)))
 
 
 def named(objects, *kinds):

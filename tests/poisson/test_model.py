@@ -301,6 +301,9 @@ def all_is_large(monkeypatch):
     monkeypatch.setattr(distil, "_ROWS_AT_ONCE", 20)
     monkeypatch.setattr("sambaten._methods.poisson.means._JUDGED_CELLS", 200)
     monkeypatch.setattr(_model, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr("sambaten._algebra.memory._LARGE", 1)
+    monkeypatch.setattr("sambaten._methods.poisson.products.SAMPLED_ROWS", 100)
+    monkeypatch.setattr("sambaten._methods.poisson.tallies.SAMPLED_ROWS", 10)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -315,6 +318,22 @@ def test_large_batches_find_early_and_late_groups(all_is_large, seed):
     found = placed(snapshot, array.shape)
     assert full(found).sum(axis=(0, 1)) == pytest.approx(array.sum(axis=(0, 1)), rel=1e-2)
     assert snapshot.relative_error == pytest.approx(true_error(array, found), abs=0.01)
+
+
+def test_a_small_batch_after_large_ones_has_exact_products_again(all_is_large, monkeypatch):
+    array = groups([(0, 70), (20, 70)], 70, size=150)
+    model = counting(rank=3, max_entities=140)
+    fold_all(model, array[..., :60])
+    tallies = model._method._tallies
+
+    def true_gram():
+        rows = tallies.entities[0].rows(np.arange(tallies.entities[0].size)).astype(float)
+        return pytest.approx(rows.T @ rows, rel=1e-3, abs=1e-4)
+
+    assert tallies.products.grams[0] != true_gram()
+    monkeypatch.setattr(effort, "LARGE", 10**9)
+    fold_all(model, array, first=60)
+    assert tallies.products.grams[0] == true_gram()
 
 
 def test_large_batches_give_the_same_bits_on_any_threads_and_after_a_restart(
