@@ -350,3 +350,18 @@ def test_large_batches_give_the_same_bits_on_any_threads_and_after_a_restart(
     assert steady.totals.evicted_entities
     assert_same_state(steady.state(), restarted.state())
     assert_same_state(steady.snapshot(), restarted.snapshot())
+
+
+def test_large_batches_give_a_last_polish_to_the_first_slices_that_retire_alone(
+    all_is_large, monkeypatch
+):
+    model, polished = counting(rank=3, summary_nonzeros=8000), []
+
+    def polish(tallies, summary, data, prior, sweeps):
+        if sweeps > effort.POLISH_SWEEPS:
+            polished.append((data.totals.retired_slices, int(summary.rows[-1].min())))
+
+    monkeypatch.setattr("sambaten._methods.poisson.method.polish", polish)
+    updates = fold_all(model, groups([(0, 120), (30, 90)], 120, size=150))
+    assert len({update.totals.retired_slices for update in updates}) > 3
+    assert polished == [(0, 0)]

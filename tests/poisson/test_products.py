@@ -15,17 +15,24 @@ def table_of(tallies):
     return table
 
 
-def test_an_estimate_from_a_tenth_of_the_rows_is_close_for_light_components_too(monkeypatch):
+def test_estimates_are_unbiased_and_as_exact_as_a_components_number_of_draws(monkeypatch):
     monkeypatch.setattr(products, "SAMPLED_ROWS", 20_000)
     random = np.random.default_rng(0)
-    sizes = 1 + random.pareto(1.2, (200_000, 1))
+    sizes = 1 + random.pareto(1.2, (100_000, 1))
     tallies = (sizes * random.dirichlet(np.geomspace(0.02, 0.5, 16), len(sizes))).astype("f")
-    overlap, gram = products.estimated(table_of(tallies))
     roots, exact = np.sqrt(tallies, dtype=float), tallies.astype(float)
-    found, true = affinities(np.array([overlap, roots.T @ roots]))
-    assert found == pytest.approx(true, abs=0.03)
-    assert np.diag(overlap) == pytest.approx(exact.sum(axis=0), rel=0.05)
-    assert gram == pytest.approx(exact.T @ exact, rel=0.05)
+    mass, errors, grams = exact.sum(axis=0), [], []
+    for _ in range(30):
+        overlap, gram = products.estimated(table_of(random.permutation(tallies)))
+        found, true = affinities(np.array([overlap, roots.T @ roots]))
+        assert found == pytest.approx(true, abs=0.03)
+        grams.append(gram)
+        errors.append(np.diag(overlap) / mass - 1)
+    draws = products.SAMPLED_ROWS * mass / mass.sum()
+    assert (np.std(errors, axis=0) < draws**-0.5).all()
+    assert np.mean(errors, axis=0) == pytest.approx(0, abs=0.015)
+    assert np.mean(grams, axis=0) == pytest.approx(exact.T @ exact, rel=0.015)
+    assert (np.std(grams, axis=0) < 0.05 * exact.T @ exact).all()
 
 
 def test_an_empty_table_has_products_of_zero():

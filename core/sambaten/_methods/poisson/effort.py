@@ -12,7 +12,6 @@ DISTILLING = Doubt(time=1.0)
 PLAIN = Doubt()
 
 KNOWN_SWEEPS, MERGE_SWEEPS, POLISH_SWEEPS = 2, 3, 4
-LAST_POLISH_SWEEPS = 6  # before slices retire, whose shares can then not be revised
 SAMPLE_CELLS = 30_000
 
 # From so many nonzeros on, a batch's time goes into passes over its rows, and it makes fewer. Its
@@ -31,6 +30,16 @@ def sample_sweeps(batch_nonzeros: int) -> int:
 def free_columns(batch_nonzeros: int, width: int) -> int:
     """Those that are cleared for the candidates of a large batch. A small one's get new columns."""
     return 0 if batch_nonzeros < LARGE else width // 8
+
+
+def last_polish_sweeps(batch_nonzeros: int, retired_slices: int) -> int:
+    """Before slices retire, whose shares can then not be revised.
+
+    The first to retire anchor the groups, so even a large batch polishes those, and at length.
+    """
+    if batch_nonzeros < LARGE:
+        return 6
+    return 0 if retired_slices else 24
 
 
 def polish_credit(batch_nonzeros: int) -> int:

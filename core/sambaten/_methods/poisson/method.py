@@ -211,16 +211,17 @@ class PoissonMethod:
         self._credit += effort.polish_credit(step.batch.tensor.nonzeros)
         cost = effort.polish_cost(data.summary_nonzeros, sum(data.sizes), len(data.summary_rows))
         due = self._credit >= cost or data.totals.updates < effort.FORMING_UPDATES
-        slices, leaving = data.summary_rows, step.leaving
-        if len(leaving) and step.batch.tensor.nonzeros >= effort.LARGE:
+        slices = data.summary_rows
+        if len(step.leaving):
+            last = effort.last_polish_sweeps(step.batch.tensor.nonzeros, data.totals.retired_slices)
+            if last:
+                self._credit, due = 0, False
+                polish(tallies, data.block(slices), data, prior, last)
             self._retire(step)
-            slices, leaving = np.setdiff1d(slices, leaving, assume_unique=True), leaving[:0]
-        if len(leaving) or (due and len(slices)):
+            slices = np.setdiff1d(slices, step.leaving, assume_unique=True)
+        if due and len(slices):
             self._credit = 0
-            sweeps = effort.LAST_POLISH_SWEEPS if len(leaving) else effort.POLISH_SWEEPS
-            polish(tallies, data.block(slices), data, prior, sweeps)
-            if len(leaving):
-                self._retire(step)
+            polish(tallies, data.block(slices), data, prior, effort.POLISH_SWEEPS)
 
     def _retire(self, step: Step) -> None:
         data, tallies = step.data, self._tallies
