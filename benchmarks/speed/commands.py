@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from benchmarks.sections import SkippedError
 
 RELEASE = "a5c00cc"
 _SCRATCH = tempfile.TemporaryDirectory()
+# A look at the memory takes 2 ms, at the cost of a command that keeps every core busy.
+_SAMPLE_SECONDS = 0.1
 
 
 class Spent(NamedTuple):
@@ -36,11 +39,11 @@ class Program(NamedTuple):
         env = os.environ | self.environment | environment
         env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installation has its bytecode
         began, peak = time.perf_counter(), 0
-        with tempfile.TemporaryFile() as log:
+        with tempfile.TemporaryFile() as log, ThreadPoolExecutor(1) as thread:
             process = subprocess.Popen(command, env=env, stdout=log, stderr=log)
-            while process.poll() is None:
+            ending = thread.submit(process.wait)
+            while not wait([ending], _SAMPLE_SECONDS).done:
                 peak = max(peak, _resident(process.pid))
-                time.sleep(0.02)
             seconds = time.perf_counter() - began
             if process.returncode:
                 log.seek(0)
