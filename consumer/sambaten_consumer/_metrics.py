@@ -146,6 +146,7 @@ class StreamMetrics:
         self._stream = stream
         self._totals = totals
         self._made: dict[str, set[tuple[str, ...]]] = {name: set() for name in metrics.per_stream}
+        self._followed: dict[str, Callable[[], float]] = {}
         for name in _COUNTERS.keys() - _SECOND_LABEL.keys():
             self.count(name, 0)
         for kind in ("birth", "fade", "return"):
@@ -164,7 +165,9 @@ class StreamMetrics:
 
     def follow(self, name: str, value: Callable[[], float]) -> None:
         """Have a gauge computed at each scrape, on the server's thread."""
-        self._series(name).set_function(value)
+        # A gauge with a function is in a reference cycle, which would keep all that it refers to.
+        self._followed[name], followed = value, self._followed
+        self._series(name).set_function(lambda: followed.get(name, float)())
 
     def updated(self, update: Update, seconds: float) -> None:
         for name in _TOTALS:
@@ -220,6 +223,7 @@ class StreamMetrics:
         for name, made in self._made.items():
             while made:
                 self._metrics.per_stream[name].remove(*made.pop())
+        self._followed.clear()
 
     def _series(self, name: str, *second_label: str) -> Any:
         labels = (self._stream, *second_label)

@@ -21,8 +21,11 @@ class Shelf(Mapping[str, Snapshot]):
         self._read: dict[str, tuple[object, Snapshot | None]] = {}  # the most recently used last
 
     def __getitem__(self, stream: str) -> Snapshot:
+        if snapshot := self._owned.get(stream):
+            self._read.pop(stream, None)  # from before it was ours
+            return snapshot
         try:
-            snapshot = self._owned.get(stream) or self._stored(stream)
+            snapshot = self._stored(stream)
         except SambatenError:  # no valid name, or no readable checkpoint
             snapshot = None
         if snapshot is None:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import traceback
 from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass
 
@@ -86,6 +87,7 @@ class OwnedStream:
         self.failure = failure
         self.pipeline.close()
         _tell_halt(self.name, self._metrics, failure, with_trace)
+        traceback.clear_frames(failure.__traceback__)  # their variables hold the model
 
     def close(self) -> None:
         self.pipeline.close()

@@ -140,7 +140,7 @@ class Ownership:
             raise
         link.reader.incremental_assign([TopicPartition(link.topic, number, partition.position)])
         self.partitions[number] = partition
-        self.outlets.metrics.lag.labels(number).set_function(lambda: self._lag(partition))
+        self.outlets.metrics.lag.labels(number).set_function(lambda: self._lag(number))
         _log.info("reading partition %d from offset %d", number, partition.position)
 
     def _close(self, number: int) -> None:
@@ -151,9 +151,12 @@ class Ownership:
         self._terms.pop(number, None)
         self.link.member.release(number)
 
-    def _lag(self, partition: Partition) -> int:
+    def _lag(self, number: int) -> int:
+        """By number, since a removed gauge lingers, and must not keep a partition's models."""
+        if (partition := self.partitions.get(number)) is None:
+            return 0
         view = self.link.watch.view or partition.origin.view
-        held = view.held.get(partition.origin.partition, partition.origin.held)
+        held = view.held.get(number, partition.origin.held)
         return max(0, held.stop - partition.position)
 
     def _settle(self, number: int, since: float) -> View:

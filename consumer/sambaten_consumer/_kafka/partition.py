@@ -84,6 +84,7 @@ class Partition:
         self.position = self._plan.start
 
     def close(self) -> None:
+        self._may_fold.clear()
         while self.streams:
             self.streams.popitem()[1].close()
         while self.damaged:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from sambaten._snapshot import Update
 from sambaten._wire import Message
 from sambaten_consumer._pipeline.pipeline import Pipeline
 
@@ -37,16 +38,18 @@ def feed(
 
 
 def _steps(pipeline: Pipeline, messages: Iterable[Message], tally: Outcome) -> Iterator[None]:
-    for message in messages:
-        for update in iter(pipeline.fold_due, None):
+    def folding(one_batch: Callable[[], Update | None]) -> Iterator[None]:
+        for update in iter(one_batch, None):
             tally.folded += update.events
+            pipeline.snapshot = None  # it is outdated and large, and nothing serves it here
             yield
+
+    for message in messages:
+        yield from folding(pipeline.fold_due)
         receipt = pipeline.offer(message)
         if receipt.duplicate:
             tally.repeated += sum(part.events for part in message.parts)
         elif receipt.refusal:
             tally.refused += receipt.refusal.events
         yield
-    for update in iter(pipeline.fold_rest, None):
-        tally.folded += update.events
-        yield
+    yield from folding(pipeline.fold_rest)

@@ -78,7 +78,7 @@ class Pipeline:
         self.stream = folder.stream
         self.cursor: Cursor | None = None  # the caller's to set
         self.counts = Counts()
-        self.snapshot: Snapshot | None = None  # as of the last checkpoint
+        self.snapshot: Snapshot | None = None  # as of the last checkpoint; may be dropped
         self.saved: Saved | None = None
         self.fallbacks = 0  # damaged checkpoints passed over on loading
         # The last batch was cut by the clock or by the end of input, so a replay would differ.
@@ -86,6 +86,7 @@ class Pipeline:
         self._shared = shared
         self._positions = Positions({}, {})
         self._model: Model | None = None  # from the first part on
+        self._last_totals = Totals()  # while there is no model
         self._segments: list[Segment] = []  # made but not yet stored
         self._folding = False
         self._erasures = Erasures(folder)
@@ -116,13 +117,14 @@ class Pipeline:
         self.close()
 
     def close(self) -> None:
-        """Give up the claim, and with it whatever no checkpoint holds."""
+        """Give up the claim, the model's memory, and whatever no checkpoint holds."""
+        self._last_totals, self._model = self.totals, None
         self._cadence.close()
         self._owner.release()
 
     @property
     def totals(self) -> Totals:
-        return self._model.totals if self._model else Totals()
+        return self._model.totals if self._model else self._last_totals
 
     @property
     def buffered_slices(self) -> int:
