@@ -79,11 +79,11 @@ def run_tasks(task: Callable[[int], object], count: int) -> None:
     if count == 1:
         task(0)
         return
-    numbers = iter(range(count))
+    numbers, held = iter(range(count)), [task]
 
     def drain() -> None:
         for number in numbers:
-            task(number)
+            held[0](number)
 
     others = min(thread_count(), count) - 1
     # The context holds what NumPy is to do about overflows and the like.
@@ -96,6 +96,7 @@ def run_tasks(task: Callable[[int], object], count: int) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+        held.clear()  # a cancelled helper stays in the queue, and would keep the task's arrays
 
 
 def with_helpers(job: Callable[[], object], most: int) -> None:

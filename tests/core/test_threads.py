@@ -1,4 +1,6 @@
 import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -38,3 +40,24 @@ def test_other_threads_treat_overflows_as_the_caller_does():
 
     with np.errstate(over="raise"):
         assert _threads.together(job, job) == ["raise", "raise"]
+
+
+def test_work_that_is_done_is_not_held_for_a_busy_helper(monkeypatch):
+    monkeypatch.setattr(_threads, "_threads", 2)
+    busy, free = threading.Event(), threading.Event()
+
+    def occupy():
+        busy.set()
+        free.wait()
+
+    with ThreadPoolExecutor(1) as pool:
+        monkeypatch.setattr(_threads, "_pool", lambda *_: pool)
+        pool.submit(occupy)
+        busy.wait()
+        matrix = np.zeros(3)
+        _threads.run_tasks(matrix.__getitem__, 3)
+        held = weakref.ref(matrix)
+        del matrix
+        still_there = held() is not None
+        free.set()
+    assert not still_there
